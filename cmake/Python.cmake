@@ -1,0 +1,15 @@
+# Finds the interpreter that has GNU Radio, its headers and pybind11.
+
+if(NOT Python_EXECUTABLE)
+    execute_process(COMMAND sh ${PROJECT_SOURCE_DIR}/tools/find-python.sh
+        OUTPUT_VARIABLE python_with_gnuradio OUTPUT_STRIP_TRAILING_WHITESPACE)
+    if(python_with_gnuradio)
+        set(Python_EXECUTABLE ${python_with_gnuradio} CACHE FILEPATH "Python to build for")
+    else()
+        message(WARNING "No Python here has GNU Radio: the array interface will work, the blocks "
+            "will not. Choose an interpreter with -DPython_EXECUTABLE=PATH.")
+    endif()
+endif()
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 2.10 CONFIG REQUIRED)

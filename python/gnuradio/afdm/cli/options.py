@@ -1,0 +1,87 @@
+"""What every subcommand shares: usage errors, number parsers and safe printing."""
+
+import argparse
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from decimal import Context, Decimal, DecimalException
+
+_SI_EXPONENTS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+_EXACT = Context(prec=400)  # a 128-bit seed keeps every digit
+_NUMBER = re.compile(
+    r"(?P<digits>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<prefix>[kKMGgm]?)"
+    r"(?P<unit>(?i:hz|s/s|sps|db)?)"
+)
+
+
+class UsageError(Exception):
+    """The command was called wrongly: `afdm` prints the message and exits with status 2."""
+
+
+@contextmanager
+def usage_errors() -> Iterator[None]:
+    """Report a ValueError as wrong usage. For code that turns options into objects."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error)) from error
+
+
+def _decimal(text: str) -> Decimal:
+    # Text pasted from a paper has a typographic minus.
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-").replace("_", ""))
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 12, 0.5, 1e6 or 2.4G")
+    if match["prefix"] == "m":
+        raise argparse.ArgumentTypeError(f"{text!r} is ambiguous: write M for 1e6, or e-3")
+    try:
+        value = Decimal(match["digits"]).scaleb(_SI_EXPONENTS[match["prefix"]], _EXACT)
+    except DecimalException:
+        value = Decimal("inf")
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is out of range")
+    return value
+
+
+def number(text: str) -> float:
+    """An argparse type: a finite number such as `-3`, `1e6`, `250k`, `2.4G` or `915 MHz`."""
+    return float(_decimal(text))
+
+
+def positive_number(text: str) -> float:
+    """An argparse type: a `number` above zero."""
+    value = number(text)
+    if value <= 0:
+        raise argparse.ArgumentTypeError(f"must be above 0, not {text!r}")
+    return value
+
+
+def integer(minimum: int = 0, maximum: int | None = None) -> Callable[[str], int]:
+    """Make an argparse type for a whole number in a range. It takes `1e6` and `10k` too."""
+
+    def parse(text: str) -> int:
+        value = _decimal(text)
+        if value != value.to_integral_value():
+            raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
+        if value < minimum:
+            raise argparse.ArgumentTypeError(f"must be at least {minimum:,}, not {text!r}")
+        if maximum is not None and value > maximum:
+            raise argparse.ArgumentTypeError(f"must be at most {maximum:,}, not {text!r}")
+        return int(value)
+
+    return parse
+
+
+def printable(text: object) -> str:
+    """One line that cannot steer a terminal: control characters are spelled out as escapes.
+
+    Rich reads markup in strings, so give it `rich.text.Text(printable(text))`.
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def note(text: object) -> None:
+    """Print one `printable` line on stderr, where everything but results goes."""
+    print(printable(text), file=sys.stderr, flush=True)
