@@ -1,0 +1,43 @@
+// Expectation propagation (EP) detectors. A frame's result never depends on other frames.
+#pragma once
+
+#include <gnuradio/afdm/channel.h>
+#include <gnuradio/afdm/daft.h>
+
+namespace gr::afdm {
+
+struct EpSettings {
+    int bits_per_symbol = 2;
+    int max_iterations = 10;  ///< 1 gives unbiased LMMSE.
+    float damping = 0.7f;     ///< Weight of the new mean and variance.
+    /// Stop converged frames early and take the trace from the local spectrum where it is safe.
+    bool shortcuts = true;
+};
+
+/// Bins whose symbols the receiver knows. Both null for none.
+struct KnownBins {
+    const std::uint8_t* mask = nullptr;  ///< (n)
+    const Complex* symbols = nullptr;    ///< (n), zero on data bins
+};
+
+/// Unbiased estimates: symbol + Gaussian error. Unusable input gives 0 with infinite variance.
+struct SoftSymbols {
+    Complex* means;            ///< (frames, n)
+    float* variances;          ///< of each real dimension; the shape depends on the detector
+    std::int32_t* iterations;  ///< (frames)
+};
+
+/// EP-T: a band solve in the time domain, a QAM denoiser in the AF domain, one variance a frame.
+/// out.variances is (frames). `misfits` (frames), if not null, gets ‖r − Hŝ‖² / (n·σ²) for the
+/// final posterior means ŝ: about 1 unless the frame is stuck.
+void detect_ep_t(const Daft& daft, const Frames& received, const Channels& channels,
+                 const float* noise_variances, const KnownBins& known, const EpSettings& settings,
+                 const SoftSymbols& out, float* misfits = nullptr, const Execution& execution = {});
+
+/// EP-AF on y[i] = Σ_d taps[d][i] · x[(i − d) mod n] + noise, one variance a real dimension.
+/// `observed` has no prefix and `band` holds taps. out.variances is (frames, n, 2).
+void detect_ep_af(const Frames& observed, const Channels& band, const float* noise_variances,
+                  const EpSettings& settings, const SoftSymbols& out,
+                  const Execution& execution = {});
+
+}  // namespace gr::afdm

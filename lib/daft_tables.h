@@ -1,0 +1,22 @@
+#pragma once
+
+#include <gnuradio/afdm/daft.h>
+
+namespace gr::afdm {
+
+/// Larger prime factors go through Bluestein's algorithm.
+constexpr int kMaxRadix = 13;
+
+struct Daft::Tables {
+    int n;
+    int fft_size;  ///< n, or Bluestein's padded length
+    std::vector<int> radices;
+    std::vector<Complex> twiddles;     ///< exp(−j2πk / fft_size)
+    std::vector<int> output_position;  ///< where the in-place FFT leaves bin k
+    std::vector<Complex> time_chirp;   ///< Λc1, with the unitary scale
+    std::vector<Complex> bin_chirp;    ///< Λc2
+    std::vector<Complex> bluestein_spectrum;
+    std::vector<Complex> prefix_phase;  ///< s[−k] = s[n − k] · prefix_phase[k]
+};
+
+}  // namespace gr::afdm

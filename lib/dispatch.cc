@@ -1,0 +1,123 @@
+#include "dispatch.h"
+
+#include <future>
+#include <mutex>
+#include <stdexcept>
+
+namespace gr::afdm {
+
+struct Workspace::Pool {
+    std::mutex mutex;
+    std::vector<Arena> idle;
+
+    Arena borrow() {
+        const std::lock_guard lock(mutex);
+        Arena arena;
+        if (!idle.empty()) {
+            arena = std::move(idle.back());
+            idle.pop_back();
+        }
+        return arena;
+    }
+
+    void give_back(Arena arena) {
+        arena.rewind();
+        const std::lock_guard lock(mutex);
+        idle.push_back(std::move(arena));
+    }
+};
+
+Workspace::Workspace() : pool_(std::make_unique<Pool>()) {}
+Workspace::~Workspace() = default;
+
+namespace {
+
+/// Decaying terms would otherwise take the processor's slow path. Restores the caller's mode.
+class FlushDenormals {
+public:
+#if defined(__x86_64__)
+    FlushDenormals() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040); }
+    ~FlushDenormals() { _mm_setcsr(saved_); }
+
+private:
+    unsigned saved_;
+#endif
+};
+
+bool is_available(Isa isa) {
+#if defined(__x86_64__)
+    if (isa == Isa::avx512) {
+        return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+    }
+    if (isa == Isa::avx2) {
+        return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    }
+#endif
+    return isa == Isa::portable;
+}
+
+}  // namespace
+
+void require(bool condition, const char* message) {
+    if (!condition) {
+        throw std::invalid_argument(message);
+    }
+}
+
+std::vector<Isa> available_isas() {
+    std::vector<Isa> isas;
+    for (Isa isa : {Isa::avx512, Isa::avx2, Isa::portable}) {
+        if (is_available(isa)) {
+            isas.push_back(isa);
+        }
+    }
+    return isas;
+}
+
+std::string isa_name(Isa isa) {
+    return isa == Isa::avx512 ? "avx512" : isa == Isa::avx2 ? "avx2" : "portable";
+}
+
+const Kernels& kernels_for(Isa isa) {
+    require(is_available(isa), "this processor lacks the chosen instruction set");
+#if defined(__x86_64__)
+    if (isa != Isa::portable) {
+        return isa == Isa::avx512 ? avx512_kernels : avx2_kernels;
+    }
+#endif
+    return portable_kernels;
+}
+
+void split_batch(std::size_t count, const Execution& execution,
+                 const std::function<void(Range, Arena&)>& work) {
+    require(execution.threads >= 1, "threads must be at least 1");
+    if (count == 0) {
+        return;
+    }
+    const auto run_part = [&](Range range) {
+        [[maybe_unused]] const FlushDenormals flush;
+        Arena arena = execution.workspace ? execution.workspace->pool().borrow() : Arena{};
+        work(range, arena);
+        if (execution.workspace) {
+            execution.workspace->pool().give_back(std::move(arena));
+        }
+    };
+    constexpr std::size_t widest_vector = 16;
+    const std::size_t vectors = (count + widest_vector - 1) / widest_vector;
+    const std::size_t share = (vectors + execution.threads - 1) / execution.threads * widest_vector;
+    std::vector<std::future<void>> others;
+    for (std::size_t begin = share; begin < count; begin += share) {
+        const Range range{begin, std::min(begin + share, count)};
+        others.push_back(std::async(std::launch::async, run_part, range));
+    }
+    run_part({0, std::min(share, count)});
+    for (auto& other : others) {
+        other.get();
+    }
+}
+
+double run_multiply_adds(std::size_t rounds, const Execution& execution) {
+    return kernels_for(execution.isa).multiply_adds(rounds);
+}
+
+}  // namespace gr::afdm

@@ -1,0 +1,26 @@
+// Runs a kernel over a batch, on the chosen instruction set and threads.
+#pragma once
+
+#include "kernels.h"
+
+#include <functional>
+
+namespace gr::afdm {
+
+/// Throws std::invalid_argument with `message`.
+void require(bool condition, const char* message);
+
+const Kernels& kernels_for(Isa isa);
+
+/// Calls `work` on parts of 0 … count, with denormals flushed, and rethrows what it throws.
+void split_batch(std::size_t count, const Execution& execution,
+                 const std::function<void(Range, Arena&)>& work);
+
+template <class Job>
+void run(Kernel<Job> Kernels::* member, const Job& job, std::size_t count,
+         const Execution& execution) {
+    const Kernel<Job> kernel = kernels_for(execution.isa).*member;
+    split_batch(count, execution, [&](Range range, Arena& arena) { kernel(job, range, arena); });
+}
+
+}  // namespace gr::afdm

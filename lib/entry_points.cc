@@ -1,0 +1,74 @@
+// Checks the arguments of the public functions and hands them to the kernels.
+#include "dispatch.h"
+
+namespace gr::afdm {
+namespace {
+
+void check_channels(const Frames& frames, const Channels& channels, int longest_delay) {
+    require(frames.prefix >= 0 && frames.prefix < frames.n, "the prefix must be shorter than n");
+    require(channels.max_delay >= 0 && channels.max_delay <= longest_delay,
+            "the channel is longer than the frame allows");
+    if (!channels.taps) {
+        require(std::all_of(channels.delays, channels.delays + frames.count * channels.path_count,
+                            [&](int delay) { return delay >= 0 && delay <= channels.max_delay; }),
+                "delays must be from 0 to max_delay");
+    }
+}
+
+void check_settings(const EpSettings& settings) {
+    qam_half_spacing(settings.bits_per_symbol);
+    require(settings.max_iterations >= 1, "max_iterations must be at least 1");
+    require(settings.damping > 0 && settings.damping <= 1, "damping must be above 0, at most 1");
+}
+
+template <class Scalar>
+void check_band(const BandSystems<Scalar>& systems) {
+    require(systems.width >= 0 && systems.width < systems.n, "width must be from 0 to n - 1");
+}
+
+}  // namespace
+
+void solve_band(const BandSystems<float>& systems, const Execution& execution) {
+    check_band(systems);
+    run(&Kernels::solve_real_band, systems, systems.count, execution);
+}
+
+void solve_band(const BandSystems<Complex>& systems, const Execution& execution) {
+    check_band(systems);
+    run(&Kernels::solve_complex_band, systems, systems.count, execution);
+}
+
+void propagate(const Frames& sent, const Complex* preceding, const Channels& channels,
+               Complex* received, const Execution& execution) {
+    check_channels(sent, channels, sent.prefix);
+    run(&Kernels::propagate, PropagateJob{sent, preceding, channels, received}, sent.count,
+        execution);
+}
+
+void add_noise(Complex* samples, std::size_t count, float variance, std::uint64_t key,
+               std::uint64_t position, const Execution& execution) {
+    require(variance >= 0, "the noise variance must not be negative");
+    run(&Kernels::add_noise, NoiseJob{samples, variance, key, position}, count, execution);
+}
+
+void detect_ep_t(const Daft& daft, const Frames& received, const Channels& channels,
+                 const float* noise_variances, const KnownBins& known, const EpSettings& settings,
+                 const SoftSymbols& out, float* misfits, const Execution& execution) {
+    require(received.n == daft.size(), "the frames and the transform differ in n");
+    check_channels(received, channels, received.prefix);
+    check_settings(settings);
+    run(&Kernels::ep_t,
+        EpJob{&daft.tables(), received, channels, noise_variances, known, settings, out, misfits},
+        received.count, execution);
+}
+
+void detect_ep_af(const Frames& observed, const Channels& band, const float* noise_variances,
+                  const EpSettings& settings, const SoftSymbols& out, const Execution& execution) {
+    check_channels(observed, band, observed.n - 1);
+    check_settings(settings);
+    run(&Kernels::ep_af,
+        EpJob{nullptr, observed, band, noise_variances, {}, settings, out, nullptr}, observed.count,
+        execution);
+}
+
+}  // namespace gr::afdm

@@ -1,0 +1,75 @@
+// The boundary between portable code and the kernels, which are compiled once an instruction set.
+//
+// Every header that the kernels need is included here, before they switch the compiler's target:
+// an inline function shared with portable code must never be compiled for a wider unit.
+#pragma once
+
+#include "arena.h"
+#include "daft_tables.h"
+
+#include <gnuradio/afdm/band.h>
+#include <gnuradio/afdm/ep.h>
+#include <gnuradio/afdm/qam.h>
+
+#include <cmath>
+#include <limits>
+#include <type_traits>
+#include <utility>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+namespace gr::afdm {
+
+struct Range {
+    std::size_t begin, end;
+};
+
+struct DaftJob {
+    const Daft::Tables& tables;
+    const Complex* in;
+    Complex* out;
+    int prefix;
+};
+
+struct PropagateJob {
+    Frames sent;
+    const Complex* preceding;
+    Channels channels;
+    Complex* received;
+};
+
+struct NoiseJob {
+    Complex* samples;
+    float variance;
+    std::uint64_t key, position;
+};
+
+struct EpJob {
+    const Daft::Tables* tables;  ///< null for EP-AF
+    Frames received;
+    Channels channels;
+    const float* noise_variances;
+    KnownBins known;
+    EpSettings settings;
+    SoftSymbols out;
+    float* misfits;
+};
+
+template <class Job>
+using Kernel = void (*)(const Job&, Range, Arena&);
+
+struct Kernels {
+    Kernel<DaftJob> modulate, demodulate;
+    Kernel<PropagateJob> propagate;
+    Kernel<NoiseJob> add_noise;
+    Kernel<BandSystems<float>> solve_real_band;
+    Kernel<BandSystems<Complex>> solve_complex_band;
+    Kernel<EpJob> ep_t, ep_af;
+    double (*multiply_adds)(std::size_t rounds);
+};
+
+extern const Kernels portable_kernels, avx2_kernels, avx512_kernels;
+
+}  // namespace gr::afdm

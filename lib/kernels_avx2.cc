@@ -1,0 +1,19 @@
+#include "kernels.h"
+
+#if defined(__x86_64__)
+
+#if defined(__clang__)
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx2,fma")
+#endif
+
+#define AFDM_LANES 8
+#define AFDM_KERNELS avx2_kernels
+#include "simd/table.h"
+
+#if defined(__clang__)
+#pragma clang attribute pop
+#endif
+
+#endif

@@ -1,0 +1,5 @@
+#include "kernels.h"
+
+#define AFDM_LANES 4
+#define AFDM_KERNELS portable_kernels
+#include "simd/table.h"

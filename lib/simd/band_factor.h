@@ -1,0 +1,372 @@
+// LDLᴴ factorisation, solve and inverse diagonal of a cyclic band matrix, in O(n·width²).
+//
+// The last `width` rows are a dense border, which leaves a plain band before them:
+//
+//     L = | band       0      |
+//         | border   corner   |
+//
+// The border's entries decay from the first column on. Each lane drops its own once they are
+// negligible, so the result does not depend on other lanes, and columns that all lanes have
+// dropped cost nothing.
+#pragma once
+
+#include "vector.h"
+
+namespace gr::afdm {
+namespace {
+
+/// A real diagonal added to the matrix. Stride 0 repeats one value.
+struct Loading {
+    const Vec* values;
+    int stride;
+    AFDM_INLINE Vec operator[](int i) const { return values[i * stride]; }
+};
+
+/// T is Vec or CVec.
+template <class T>
+class BandFactor {
+public:
+    BandFactor(int n, int width, Arena& arena)
+        : n_(n),
+          width_(width),
+          columns_(n - width),
+          tail_(std::max(columns_ - width, 0)),
+          window_mask_(window_size(width) - 1),
+          band_(take_padded<T>(arena, width)),
+          border_(take_padded<T>(arena, width)),
+          pivots_(take_padded<Vec>(arena, 1)),
+          inverse_pivots_(arena.take<Vec>(n)),
+          forward_(take_padded<T>(arena, 1)),
+          corner_(arena.take<T>(std::size_t(width) * width)),
+          corner_inverse_(arena.take<T>(std::size_t(width) * width)),
+          window_(arena.take<T>(std::size_t(window_size(width)) * (2 * width + 1))),
+          spare_(arena.take<T>(2 * (width + 1))) {}
+
+    /// Factors the matrix `lower` (laid out as in BandSystems) plus `loading`, changing entries
+    /// by no more than about `negligible`.
+    void factor(const T* lower, Loading loading, Vec negligible) {
+        specialised([&](auto width) { factor_band(width, lower, loading); });
+        specialised([&](auto width) { factor_border(width, lower, negligible); });
+        move_overhang_to_border();
+        load_corner(lower, loading);
+        specialised([&](auto width) { update_corner(width); });
+        factor_corner(loading);
+    }
+
+    /// x ← M⁻¹x
+    void solve(T* x) {
+        specialised([&](auto width) { substitute(width, x); });
+    }
+
+    /// Takahashi's recurrence: Z = M⁻¹ on the pattern of L, from the last column backwards.
+    void inverse_diagonal(Vec* diagonal) {
+        invert_corner();
+        for (int b = 0; b < width_; ++b) {
+            diagonal[columns_ + b] = real(corner_inverse_[b * width_ + b]);
+        }
+        specialised([&](auto width) { invert_columns(width, diagonal); });
+    }
+
+private:
+    static int window_size(int width) {
+        int size = 1;
+        while (size <= width) {
+            size *= 2;
+        }
+        return size;
+    }
+
+    /// `width` columns of zeros before the first spare the loops their edge cases.
+    template <class U>
+    U* take_padded(Arena& arena, std::size_t per_column) const {
+        U* array = arena.take<U>((n_ + width_) * per_column);
+        clear(array, width_ * per_column);
+        return array + width_ * per_column;
+    }
+
+    template <class Body>
+    AFDM_INLINE void specialised(Body body) const {
+        if constexpr (std::is_same_v<T, CVec>) {
+            with_width<4, 7, 8>(width_, body);
+        } else {
+            with_width<17>(width_, body);
+        }
+    }
+
+    /// L[j + d][j] is band(j)[d − 1], and L[columns_ + b][j] is border(j)[b].
+    AFDM_INLINE T* band(std::ptrdiff_t j) const { return band_ + j * width_; }
+    AFDM_INLINE T* border(std::ptrdiff_t j) const { return border_ + j * width_; }
+    AFDM_INLINE bool has_border(int j) const { return j < reach_ || j >= tail_; }
+    AFDM_INLINE int next_with_border(int j) const { return has_border(j) ? j : tail_; }
+
+    /// weights[k] = conj(L[j][j − k]) · D[j − k]: how column j − k enters column j.
+    template <class Width, class Row>
+    AFDM_INLINE void row_weights(Width width, int j, Row& weights) {
+        const T* column = band(j);
+        for (int k = 1; k <= width; ++k) {
+            weights[k] = conj(column[-k * width + k - 1]) * pivots_[j - k];
+        }
+    }
+
+    /// A pivot is never below its loading in exact arithmetic; rounding must not flip its sign.
+    AFDM_INLINE Vec set_pivot(int j, Vec pivot, Vec loading) {
+        pivots_[j] = pivot = max(pivot, 0.5f * loading);
+        return inverse_pivots_[j] = 1 / pivot;
+    }
+
+    template <class Width>
+    void factor_band(Width width, const T* lower, Loading loading) {
+        Registers<T, Width> weights(spare_);
+        for (int j = 0; j < columns_; ++j, lower += width + 1) {
+            row_weights(width, j, weights);
+            T* column = band(j);
+            T diagonal = lower[0];
+            for (int k = width; k >= 1; --k) {
+                subtract_product(diagonal, column[-k * width + k - 1], weights[k]);
+            }
+            const Vec inverse = set_pivot(j, real(diagonal) + loading[j], loading[j]);
+            for (int d = 1; d <= width; ++d) {
+                T entry = lower[d];
+                for (int k = width - d; k >= 1; --k) {
+                    subtract_product(entry, column[-k * width + k + d - 1], weights[k]);
+                }
+                column[d - 1] = entry * inverse;
+            }
+        }
+    }
+
+    template <class Width>
+    void factor_border(Width width, const T* lower, Vec negligible) {
+        Registers<T, Width> weights(spare_);
+        const T* last_rows = lower + std::size_t(columns_) * (width + 1);
+        // A lane's border lives until `width` columns in a row were negligible.
+        Mask end = Mask{} + int(width);
+        int j = 0;
+        for (; j < columns_ && any(end > j); ++j) {
+            row_weights(width, j, weights);
+            const Mask alive = end > j;
+            const Vec inverse = keep(alive, inverse_pivots_[j]);
+            T* column = border(j);
+            Vec energy{};
+            for (int b = 0; b < width; ++b) {
+                T entry = j <= b ? conj(last_rows[b * (width + 1) + j + width - b]) : T{};
+                for (int k = width; k >= 1; --k) {
+                    subtract_product(entry, column[-k * width + b], weights[k]);
+                }
+                column[b] = entry * inverse;
+                energy += norm(column[b]);
+            }
+            end = alive & (energy > norm(negligible * inverse)) ? Mask{} + (j + 1 + width) : end;
+        }
+        reach_ = j;
+        lane_reach_ = end;
+        const int first_unset = std::max(j, tail_);
+        clear(border(first_unset), std::size_t(columns_ - first_unset) * width);
+    }
+
+    /// The band's last columns reach into the border's rows.
+    void move_overhang_to_border() {
+        for (int j = tail_; j < columns_; ++j) {
+            for (int d = columns_ - j; d <= width_; ++d) {
+                T& entry = border(j)[j + d - columns_];
+                entry = entry + band(j)[d - 1];
+                band(j)[d - 1] = T{};
+            }
+        }
+    }
+
+    void load_corner(const T* lower, Loading loading) {
+        clear(corner_, std::size_t(width_) * width_);
+        for (int b = 0; b < width_; ++b) {
+            const T* column = lower + std::size_t(columns_ + b) * (width_ + 1);
+            assign(corner_[b * width_ + b], real(column[0]) + loading[columns_ + b]);
+        }
+        for (int b = 0; b < width_; ++b) {
+            const T* column = lower + std::size_t(columns_ + b) * (width_ + 1);
+            for (int d = 1; d <= width_; ++d) {
+                const int a = (columns_ + b + d) % n_ - columns_;
+                if (a >= 0) {
+                    T& entry = corner_[std::max(a, b) * width_ + std::min(a, b)];
+                    entry = entry + (a > b ? column[d] : conj(column[d]));
+                }
+            }
+        }
+    }
+
+    template <class Width>
+    void update_corner(Width width) {
+        Registers<T, Width> weights(spare_);
+        T* const corner = corner_;
+        for (int j = 0; j < columns_; j = next_with_border(j + 1)) {
+            const T* column = border(j);
+            for (int a = 0; a < width; ++a) {
+                const T entry = column[a];
+                weights[a] = conj(entry) * pivots_[j];
+                for (int b = 0; b <= a; ++b) {
+                    subtract_product(corner[a * width + b], entry, weights[b]);
+                }
+            }
+        }
+    }
+
+    void factor_corner(Loading loading) {
+        for (int b = 0; b < width_; ++b) {
+            const int j = columns_ + b;
+            const Vec inverse = set_pivot(j, real(corner_[b * width_ + b]), loading[j]);
+            for (int a = b + 1; a < width_; ++a) {
+                T* row = corner_ + a * width_;
+                spare_[a] = conj(row[b]);
+                row[b] = row[b] * inverse;
+                for (int c = b + 1; c <= a; ++c) {
+                    subtract_product(row[c], row[b], spare_[c]);
+                }
+            }
+        }
+    }
+
+    void solve_corner(T* x) const {
+        for (int a = 0; a < width_; ++a) {
+            for (int b = 0; b < a; ++b) {
+                subtract_product(x[a], corner_[a * width_ + b], x[b]);
+            }
+        }
+        for (int b = width_ - 1; b >= 0; --b) {
+            x[b] = x[b] * inverse_pivots_[columns_ + b];
+            for (int a = b + 1; a < width_; ++a) {
+                subtract_conj_product(x[b], corner_[a * width_ + b], x[a]);
+            }
+        }
+    }
+
+    template <class Width>
+    void substitute(Width width, T* x) {
+        T* const y = forward_;
+        for (int j = 0; j < columns_; ++j) {
+            const T* column = band(j);
+            T sum = x[j];
+            for (int k = width; k >= 1; --k) {
+                subtract_product(sum, column[-k * width + k - 1], y[j - k]);
+            }
+            y[j] = sum;
+        }
+        Registers<T, Width> last(spare_);
+        for (int b = 0; b < width; ++b) {
+            last[b] = x[columns_ + b];
+        }
+        for (int j = 0; j < columns_; j = next_with_border(j + 1)) {
+            for (int b = 0; b < width; ++b) {
+                subtract_product(last[b], border(j)[b], y[j]);
+            }
+        }
+        for (int b = 0; b < width; ++b) {
+            x[columns_ + b] = last[b];
+        }
+        solve_corner(x + columns_);
+        for (int j = columns_ - 1; j >= 0; --j) {
+            T sum = y[j] * inverse_pivots_[j];
+            if (has_border(j)) {
+                T correction{};
+                for (int b = 0; b < width; ++b) {
+                    subtract_conj_product(correction, border(j)[b], x[columns_ + b]);
+                }
+                y[j] = correction;
+            } else {
+                y[j] = T{};
+            }
+            for (int d = width; d >= 2; --d) {
+                subtract_conj_product(sum, band(j)[d - 1], x[j + d]);
+            }
+            sum = sum + y[j];
+            if (width >= 1) {
+                subtract_conj_product(sum, band(j)[0], x[j + 1]);
+            }
+            x[j] = sum;
+        }
+    }
+
+    /// Row c of corner_inverse_ is column c of the inverse.
+    void invert_corner() {
+        clear(corner_inverse_, std::size_t(width_) * width_);
+        for (int c = 0; c < width_; ++c) {
+            assign(corner_inverse_[c * width_ + c], splat(1.0f));
+            solve_corner(corner_inverse_ + c * width_);
+        }
+    }
+
+    template <class Width>
+    void invert_columns(Width width, Vec* diagonal) {
+        // A ring of the latest columns of Z: Z[j + d][j] at d, Z[columns_ + b][j] at width + 1 + b.
+        const int length = 2 * width + 1;
+        const auto inverse = [&](int j) { return window_ + (j & window_mask_) * length; };
+        clear(window_, std::size_t(window_mask_ + 1) * length);
+        Registers<T, Width> sums(spare_);
+        for (int j = columns_ - 1; j >= 0; --j) {
+            const T* column = band(j);
+            T* result = inverse(j);
+            for (int a = 1; a <= width; ++a) {
+                sums[a] = T{};
+            }
+            Vec from_border{};
+            if (has_border(j)) {
+                const Mask alive = j >= tail_ ? Mask{} - 1 : lane_reach_ > j;
+                from_border = invert_border(width, j, alive, inverse, sums);
+            } else if (j + window_mask_ + 1 >= tail_) {
+                clear(result + width + 1, width);
+            }
+            for (int d = width; d >= 1; --d) {
+                const T* later = inverse(j + d);
+                const T weight = column[d - 1];
+                subtract_product(sums[d], later[0], weight);
+                for (int a = d + 1; a <= width; ++a) {
+                    subtract_product(sums[a], later[a - d], weight);
+                    subtract_conj_product(sums[d], later[a - d], column[a - 1]);
+                }
+            }
+            Vec own = inverse_pivots_[j] - from_border;
+            for (int a = width; a >= 1; --a) {
+                result[a] = sums[a];
+                own -= dot(column[a - 1], sums[a]);
+            }
+            assign(result[0], diagonal[j] = own);
+        }
+    }
+
+    /// Fills the border of column j of Z, starts `sums`, and returns the term for Z[j][j].
+    template <class Width, class Ring, class Row>
+    AFDM_INLINE Vec invert_border(Width width, int j, Mask alive, Ring inverse, Row& sums) {
+        const T* weights = border(j);
+        Vec term{};
+        for (int b = 0; b < width; ++b) {
+            T sum{}, corner_sum{};
+            for (int d = width; d >= 1; --d) {
+                const T later = inverse(j + d)[width + 1 + b];
+                subtract_product(sum, later, band(j)[d - 1]);
+                subtract_product(corner_sum, corner_inverse_[(d - 1) * width + b], weights[d - 1]);
+                subtract_conj_product(sums[d], later, weights[b]);
+            }
+            sum = keep(alive, sum + corner_sum);
+            inverse(j)[width + 1 + b] = sum;
+            term += dot(weights[b], sum);
+        }
+        return term;
+    }
+
+    const int n_, width_;
+    const int columns_;  ///< before the corner
+    const int tail_;     ///< the first column whose band reaches the corner's rows
+    const int window_mask_;
+    int reach_ = 0;      ///< the first column where every lane has dropped its border
+    Mask lane_reach_{};  ///< the same for each lane
+    T* const band_;
+    T* const border_;
+    Vec* const pivots_;
+    Vec* const inverse_pivots_;
+    T* const forward_;
+    T* const corner_;
+    T* const corner_inverse_;
+    T* const window_;
+    T* const spare_;
+};
+
+}  // namespace
+}  // namespace gr::afdm

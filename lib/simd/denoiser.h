@@ -1,0 +1,91 @@
+// The step of EP that knows the constellation, and the site update that follows it.
+#pragma once
+
+#include "elementary.h"
+
+namespace gr::afdm {
+namespace {
+
+/// Noise below this share of the channel power is beyond a single-precision solve.
+constexpr float kNoiseFloor = 1e-5f;
+/// A site's variance stays above this share of the noise, or the cavity would be lost in rounding.
+constexpr float kSiteFloor = 1e-2f;
+/// Border entries below this share of the noise variance are dropped.
+constexpr float kNegligibleEntry = 1e-3f;
+
+struct Moments {
+    Vec mean, variance;
+};
+
+/// One real dimension of square QAM.
+class Denoiser {
+public:
+    explicit Denoiser(int bits_per_symbol)
+        : levels_(1 << bits_per_symbol / 2), unit_(qam_half_spacing(bits_per_symbol)) {}
+
+    float squared_spacing() const { return 4 * unit_ * unit_; }
+
+    AFDM_INLINE Vec nearest_level(Vec value) const {
+        const Vec outermost = splat((levels_ - 1) * unit_);
+        const Vec clipped = min(max(value, -outermost), outermost);
+        return (2 * round(clipped * (0.5f / unit_) - 0.5f) + 1) * unit_;
+    }
+
+    /// The moments (κ, χ²) of a level seen as `cavity_mean` (η) with that precision (1/ζ²).
+    AFDM_INLINE Moments posterior(Vec cavity_mean, Vec precision) const {
+        if (levels_ == 2) {
+            const Vec odds = exp_negative(-2 * unit_ * precision * abs(cavity_mean));
+            const Vec wrong = odds / (1 + odds);
+            const Vec size = unit_ - 2 * unit_ * wrong;
+            return {cavity_mean < 0 ? -size : size, squared_spacing() * wrong * (1 - wrong)};
+        }
+        // Moments about the nearest level neither overflow nor cancel.
+        const Vec nearest = nearest_level(cavity_mean);
+        const Vec error = cavity_mean - nearest;
+        Vec total{}, first{}, second{};
+        for (int level = 1 - levels_; level < levels_; level += 2) {
+            const Vec offset = level * unit_ - nearest;
+            const Vec weight =
+                exp_negative(min(precision * offset * (error - 0.5f * offset), Vec{}));
+            total += weight;
+            first += weight * offset;
+            second += weight * offset * offset;
+        }
+        const Vec scale = 1 / total, shift = first * scale;
+        return {nearest + shift, max(second * scale - shift * shift, Vec{})};
+    }
+
+private:
+    int levels_;
+    float unit_;
+};
+
+/// Moves a site towards posterior ÷ cavity: mean κ + extrapolation · (κ − η).
+struct SiteStep {
+    /// `weight` is zero where the new precision is not clearly positive: the old site stays.
+    AFDM_INLINE SiteStep(Vec posterior_variance, Vec cavity_variance, Vec damping)
+        : weight(keep(posterior_variance < 0.99f * cavity_variance, damping)),
+          extrapolation(min(max(posterior_variance / (cavity_variance - posterior_variance), Vec{}),
+                            splat(100.0f))),
+          target_variance(posterior_variance * (1 + extrapolation)) {}
+
+    template <class T>
+    AFDM_INLINE T target_mean(T posterior_mean, T cavity_mean) const {
+        return fma(posterior_mean - cavity_mean, extrapolation, posterior_mean);
+    }
+    template <class T>
+    AFDM_INLINE T damped(T old, T target) const {
+        return fma(target - old, weight, old);
+    }
+
+    Vec weight, extrapolation, target_variance;
+};
+
+/// A frame has converged when its decisions are sure or have stopped moving. Both arguments are
+/// means over real dimensions, in squared spacings, so they are about error probabilities.
+AFDM_INLINE Mask has_converged(Vec doubt, Vec movement) {
+    return (doubt < 4e-5f) | (movement < 1e-4f);
+}
+
+}  // namespace
+}  // namespace gr::afdm

@@ -1,0 +1,152 @@
+// EP-AF, in the form that run_in_lanes() drives. Each real dimension has its own site.
+// Interleaving real and imaginary parts keeps the real system of 2n unknowns banded.
+#pragma once
+
+#include "band_factor.h"
+#include "denoiser.h"
+#include "scheduler.h"
+#include "taps.h"
+
+namespace gr::afdm {
+namespace {
+
+class EpAf {
+public:
+    EpAf(const EpJob& job, Arena& arena)
+        : job_(job),
+          n_(job.received.n),
+          dimensions_(2 * n_),
+          width_(job.channels.max_delay),
+          denoiser_(job.settings.bits_per_symbol),
+          taps_(n_, width_, 0, arena),
+          band_(dimensions_, 2 * width_ + 1, arena),
+          observed_(arena.take<CVec>(n_ + width_)),
+          gram_(arena.take<CVec>(std::size_t(dimensions_) * (width_ + 1))),
+          matched_(arena.take<CVec>(n_)),
+          loading_(arena.take<Vec>(dimensions_)),
+          cavity_mean_(arena.take<Vec>(dimensions_)),
+          cavity_variance_(arena.take<Vec>(dimensions_)),
+          site_mean_(arena.take<Vec>(state_size())),
+          site_variance_(site_mean_ + dimensions_),
+          posterior_mean_(site_variance_ + dimensions_),
+          iterations_(posterior_mean_[dimensions_]) {}
+
+    std::size_t state_size() const { return 3 * std::size_t(dimensions_) + 1; }
+    Vec* state() { return site_mean_; }
+
+    void start() {
+        clear(state(), state_size());
+        for (int i = 0; i < dimensions_; ++i) {
+            site_variance_[i] = splat(0.5f);
+        }
+    }
+
+    void load_frames(const Lanes& lanes) {
+        const Frames& frames = job_.received;
+        load(frames.samples + frames.prefix, frames.prefix + n_, lanes, n_, observed_);
+        taps_.load_channels(job_.channels, lanes);
+        const Vec power = taps_.normal_equations(observed_, gram_, matched_);
+        expand_gram_to_real();
+        const Vec noise_variance = gather(job_.noise_variances, 1, lanes);
+        noise_ = 0.5f * max(noise_variance, kNoiseFloor * power);
+        site_floor_ = min(kSiteFloor * noise_ / power, splat(0.5f));
+        usable_ = (power > 0) & is_finite(power + mean_power(observed_, n_) + noise_variance);
+    }
+
+    Mask iterate() {
+        gaussian_posterior();
+        form_cavity();
+        iterations_ += 1;
+        const Mask converged = match_moments_and_update_sites();
+        return converged | ~usable_ | (iterations_ >= float(job_.settings.max_iterations));
+    }
+
+    void emit(const Lanes& lanes) {
+        for (int i = 0; i < dimensions_; ++i) {
+            const Mask valid = usable_ & is_finite(cavity_mean_[i] + cavity_variance_[i]);
+            cavity_mean_[i] = keep(valid, cavity_mean_[i]);
+            cavity_variance_[i] = valid ? cavity_variance_[i] : splat(kInfinity);
+        }
+        float* means = reinterpret_cast<float*>(job_.out.means);
+        store(cavity_mean_, dimensions_, lanes, means, dimensions_);
+        store(cavity_variance_, dimensions_, lanes, job_.out.variances, dimensions_);
+        scatter(iterations_, lanes, job_.out.iterations);
+    }
+
+private:
+    /// In place, last column first: each entry g becomes [[Re g, −Im g], [Im g, Re g]].
+    void expand_gram_to_real() {
+        const std::size_t length = width_ + 1;
+        for (int i = n_ - 1; i >= 0; --i) {
+            const CVec* column = gram_ + i * length;
+            CVec* real_part = gram_ + 2 * i * length;
+            CVec* imaginary_part = real_part + length;
+            for (int d = 0; d <= width_; ++d) {
+                imaginary_part[d] = {column[d].re, d < width_ ? -column[d + 1].im : Vec{}};
+                real_part[d] = column[d];
+            }
+        }
+    }
+
+    /// Step 1: leaves μ in cavity_mean_ and the diagonal of Σ / σ² in cavity_variance_.
+    void gaussian_posterior() {
+        for (int i = 0; i < dimensions_; ++i) {
+            loading_[i] = noise_ / site_variance_[i];
+            cavity_mean_[i] = parts(matched_)[i] + loading_[i] * site_mean_[i];
+        }
+        band_.factor(parts(gram_), {loading_, 1}, kNegligibleEntry * noise_);
+        band_.solve(cavity_mean_);
+        band_.inverse_diagonal(cavity_variance_);
+    }
+
+    /// Step 2.
+    void form_cavity() {
+        for (int i = 0; i < dimensions_; ++i) {
+            const Vec prior_share = min(loading_[i] * cavity_variance_[i], splat(1 - 1e-6f));
+            const Vec gain = 1 / (1 - prior_share);
+            cavity_mean_[i] = site_mean_[i] + (cavity_mean_[i] - site_mean_[i]) * gain;
+            cavity_variance_[i] = site_variance_[i] * prior_share * gain;
+        }
+    }
+
+    /// Steps 3 and 4. Returns the lanes that have converged.
+    Mask match_moments_and_update_sites() {
+        const Denoiser denoiser = denoiser_;
+        const Vec damping = splat(job_.settings.damping);
+        Vec doubt{}, movement{};
+        for (int i = 0; i < dimensions_; ++i) {
+            const Moments posterior = denoiser.posterior(cavity_mean_[i], 1 / cavity_variance_[i]);
+            doubt += posterior.variance;
+            movement += norm(posterior.mean - posterior_mean_[i]);
+            posterior_mean_[i] = posterior.mean;
+            const SiteStep step(posterior.variance, cavity_variance_[i], damping);
+            site_mean_[i] =
+                step.damped(site_mean_[i], step.target_mean(posterior.mean, cavity_mean_[i]));
+            site_variance_[i] =
+                max(step.damped(site_variance_[i], step.target_variance), site_floor_);
+        }
+        const float scale = 1 / (dimensions_ * denoiser.squared_spacing());
+        return job_.settings.shortcuts ? has_converged(doubt * scale, movement * scale) : Mask{};
+    }
+
+    const EpJob& job_;
+    const int n_, dimensions_, width_;
+    const Denoiser denoiser_;
+    Taps taps_;
+    BandFactor<Vec> band_;
+    CVec* const observed_;
+    CVec* const gram_;
+    CVec* const matched_;
+    Vec* const loading_;
+    Vec* const cavity_mean_;
+    Vec* const cavity_variance_;
+    Vec* const site_mean_;
+    Vec* const site_variance_;
+    Vec* const posterior_mean_;
+    Vec& iterations_;
+    Vec noise_{}, site_floor_{};
+    Mask usable_{};
+};
+
+}  // namespace
+}  // namespace gr::afdm

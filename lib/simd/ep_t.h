@@ -1,0 +1,58 @@
+// EP-T with a known channel, in the form that run_in_lanes() drives.
+#pragma once
+
+#include "scheduler.h"
+#include "time_ep.h"
+
+namespace gr::afdm {
+namespace {
+
+class EpT {
+public:
+    EpT(const EpJob& job, Arena& arena)
+        : job_(job),
+          n_(job.received.n),
+          state_(arena.take<Vec>(state_size())),
+          received_(arena.take<CVec>(n_ + job.channels.max_delay)),
+          taps_(n_, job.channels.max_delay, 0, arena),
+          ep_(*job.tables, job.channels.max_delay, job.known, job.settings, state_, arena) {}
+
+    std::size_t state_size() const { return TimeEp::state_size(n_); }
+    Vec* state() { return state_; }
+    void start() { ep_.start(); }
+
+    void load_frames(const Lanes& lanes) {
+        const Frames& frames = job_.received;
+        load(frames.samples + frames.prefix, frames.prefix + n_, lanes, n_, received_);
+        taps_.load_channels(job_.channels, lanes);
+        taps_.apply_prefix_phase(*job_.tables);
+        ep_.set_channel(taps_, received_, gather(job_.noise_variances, 1, lanes));
+    }
+
+    Mask iterate() {
+        const Mask converged = ep_.detect();
+        const Mask finished = converged | (ep_.iterations() >= float(job_.settings.max_iterations));
+        if (any(~finished)) {
+            ep_.update_sites();
+        }
+        return finished;
+    }
+
+    void emit(const Lanes& lanes) {
+        ep_.emit(lanes, job_.out);
+        if (job_.misfits) {
+            scatter(ep_.misfit(), lanes, job_.misfits);
+        }
+    }
+
+private:
+    const EpJob& job_;
+    const int n_;
+    Vec* const state_;
+    CVec* const received_;
+    Taps taps_;
+    TimeEp ep_;
+};
+
+}  // namespace
+}  // namespace gr::afdm

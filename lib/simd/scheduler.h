@@ -1,0 +1,83 @@
+// Keeps the lanes busy although frames need different numbers of iterations.
+//
+// Once few lanes still iterate, their state is parked, and they go on later together with the
+// stragglers of other vectors. Resuming is exact, so a result does not depend on the schedule.
+#pragma once
+
+#include "lanes.h"
+
+namespace gr::afdm {
+namespace {
+
+/// Holds the state of up to two vectors of frames.
+class Parking {
+public:
+    Parking(std::size_t state_size, Arena& arena)
+        : state_size_(state_size), states_(arena.take<float>(2 * kLanes * state_size)) {}
+
+    int count() const { return count_; }
+
+    void park(const Vec* state, const Lanes& lanes) {
+        Lanes slots{{}, lanes.used};
+        for (int lane = 0; lane < kLanes; ++lane) {
+            if (lanes.used >> lane & 1) {
+                frames_[count_] = lanes.row[lane];
+                slots.row[lane] = count_++;
+            }
+        }
+        store(state, state_size_, slots, states_, state_size_);
+    }
+
+    Lanes resume(Vec* state) {
+        const int first = std::max(count_ - kLanes, 0);
+        Lanes lanes = consecutive_lanes(first, count_);
+        load(states_, state_size_, lanes, state_size_, state);
+        for (std::size_t& row : lanes.row) {
+            row = frames_[row];
+        }
+        count_ = first;
+        return lanes;
+    }
+
+private:
+    std::size_t state_size_;
+    float* states_;
+    std::size_t frames_[2 * kLanes] = {};
+    int count_ = 0;
+};
+
+/// A Detector has: state() and state_size(), all that changes between iterations; start(), which
+/// resets it; load_frames(lanes); iterate(), which returns the finished lanes; and emit(lanes).
+template <class Detector, class Job = EpJob>
+void run_in_lanes(const Job& job, Range range, Arena& arena) {
+    Detector detector(job, arena);
+    Parking parking(detector.state_size(), arena);
+    std::size_t next = range.begin;
+    while (next < range.end || parking.count() > 0) {
+        Lanes lanes;
+        if (parking.count() >= kLanes || next >= range.end) {
+            lanes = parking.resume(detector.state());
+        } else {
+            lanes = consecutive_lanes(next, range.end);
+            next += kLanes;
+            detector.start();
+        }
+        detector.load_frames(lanes);
+        while (lanes.used) {
+            Lanes finished = lanes;
+            finished.used &= lane_bits(detector.iterate());
+            if (finished.used) {
+                detector.emit(finished);
+            }
+            lanes.used &= ~finished.used;
+            const bool has_company = next < range.end || parking.count() > 0;
+            if (lanes.used && has_company && __builtin_popcount(lanes.used) <= kLanes / 2) {
+                parking.park(detector.state(), lanes);
+                break;
+            }
+        }
+    }
+}
+
+}  // namespace
+}  // namespace gr::afdm

@@ -1,0 +1,15 @@
+// All kernels for one instruction set. They have internal linkage, so the three builds never mix.
+#pragma once
+
+#include "batch_kernels.h"
+#include "ep_af.h"
+#include "ep_t.h"
+#include "noise.h"
+
+namespace gr::afdm {
+
+const Kernels AFDM_KERNELS = {modulate_kernel,   demodulate_kernel,  propagate_kernel,
+                              add_noise_kernel,  band_kernel<float>, band_kernel<Complex>,
+                              run_in_lanes<EpT>, run_in_lanes<EpAf>, multiply_adds_kernel};
+
+}  // namespace gr::afdm

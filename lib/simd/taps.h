@@ -1,0 +1,145 @@
+// A channel as per-sample taps in lanes, and its normal equations.
+#pragma once
+
+#include "elementary.h"
+#include "lanes.h"
+
+namespace gr::afdm {
+namespace {
+
+/// tap(l)[t] weighs s[t − l] in r[t], for t = −lead … n − 1.
+class Taps {
+public:
+    Taps(int n, int max_delay, int lead, Arena& arena)
+        : n_(n),
+          max_delay_(max_delay),
+          lead_(lead),
+          stride_((lead + n + max_delay + kRun) | 1),
+          values_(arena.take<CVec>(stride_ * (max_delay + 1))),
+          filled_(arena.take<bool>(max_delay + 1)),
+          spare_(arena.take<CVec>(max_delay + 1)) {}
+
+    int n() const { return n_; }
+    int max_delay() const { return max_delay_; }
+    AFDM_INLINE CVec* tap(int delay) const { return values_ + delay * stride_ + lead_; }
+
+    void load_channels(const Channels& channels, const Lanes& lanes) {
+        if (channels.taps) {
+            load_samples(channels.taps, lanes);
+            return;
+        }
+        clear(filled_, max_delay_ + 1);
+        for (int path = 0; path < channels.path_count; ++path) {
+            add_path(channels, path, lanes);
+        }
+        for (int delay = 0; delay <= max_delay_; ++delay) {
+            if (!filled_[delay]) {
+                clear(tap(delay) - lead_, lead_ + n_);
+            }
+        }
+    }
+
+    /// Makes the taps those of the cyclic matrix H, where the prefix stands for the frame's end.
+    void apply_prefix_phase(const Daft::Tables& tables) {
+        for (int delay = 1; delay <= max_delay_; ++delay) {
+            for (int t = 0; t < delay; ++t) {
+                tap(delay)[t] = tap(delay)[t] * tables.prefix_phase[delay - t];
+            }
+        }
+    }
+
+    /// gram = HᴴH, laid out as in BandSystems, and matched = Hᴴr. `received` needs room for
+    /// max_delay more values. Returns the mean channel power.
+    Vec normal_equations(CVec* received, CVec* gram, CVec* matched) {
+        for (int t = 0; t < max_delay_; ++t) {
+            received[n_ + t] = received[t];
+            for (int delay = 0; delay <= max_delay_; ++delay) {
+                tap(delay)[n_ + t] = tap(delay)[t];
+            }
+        }
+        Vec power{};
+        with_width<4, 7, 8>(max_delay_,
+                            [&](auto width) { power = correlate(width, received, gram, matched); });
+        return power;
+    }
+
+private:
+    static constexpr int kRun = 16;
+
+    template <class Width>
+    Vec correlate(Width width, const CVec* received, CVec* gram, CVec* matched) const {
+        Registers<CVec, Width> column(spare_);
+        const CVec* const first = tap(0);
+        const std::size_t stride = stride_;
+        Vec power{};
+        for (int i = 0; i < n_; ++i, gram += width + 1) {
+            Vec energy{};
+            CVec sum{};
+            for (int l = 0; l <= width; ++l) {
+                column[l] = first[l * stride + i + l];
+                energy += norm(column[l]);
+                add_conj_product(sum, column[l], received[i + l]);
+            }
+            matched[i] = sum;
+            assign(gram[0], energy);
+            power += energy;
+            for (int d = 1; d <= width; ++d) {
+                CVec entry{};
+                for (int l = d; l <= width; ++l) {
+                    add_conj_product(entry, first[(l - d) * stride + i + l], column[l]);
+                }
+                gram[d] = entry;
+            }
+        }
+        return power / float(n_);
+    }
+
+    void load_samples(const Complex* taps, const Lanes& lanes) {
+        for (int delay = 0; delay <= max_delay_; ++delay) {
+            load(taps + std::size_t(delay) * n_, std::size_t(max_delay_ + 1) * n_, lanes, n_,
+                 tap(delay));
+            for (int t = -lead_; t < 0; ++t) {
+                tap(delay)[t] = tap(delay)[0];
+            }
+        }
+    }
+
+    void add_path(const Channels& channels, int path, const Lanes& lanes) {
+        const std::size_t count = channels.path_count;
+        CVec gain;
+        load(channels.gains + path, count, lanes, 1, &gain);
+        const Vec delays = gather(channels.delays + path, count, lanes);
+        const Vec turns_a_sample = gather(channels.dopplers + path, count, lanes) / float(n_);
+        // Exact phasors for each run and within a run: a recurrence would drift.
+        CVec within_run[kRun];
+        for (int t = 0; t < kRun; ++t) {
+            within_run[t] = phasor(turns_a_sample * float(t));
+        }
+        for (int delay = 0; delay <= max_delay_; ++delay) {
+            const Mask here = delays == float(delay);
+            if (!any(here)) {
+                continue;
+            }
+            const bool adds = filled_[delay];
+            filled_[delay] = true;
+            for (int start = -lead_; start < n_; start += kRun) {
+                const CVec run = keep(here, gain * phasor(turns_a_sample * float(start)));
+                CVec* out = tap(delay) + start;
+                for (int t = 0; t < kRun; ++t) {
+                    CVec sum = adds ? out[t] : CVec{};
+                    add_product(sum, run, within_run[t]);
+                    out[t] = sum;
+                }
+            }
+        }
+    }
+
+    const int n_, max_delay_, lead_;
+    const std::size_t stride_;  ///< odd, so that the taps fall in different cache sets
+    CVec* const values_;
+    bool* const filled_;
+    CVec* const spare_;
+};
+
+}  // namespace
+}  // namespace gr::afdm

@@ -1,0 +1,196 @@
+// One iteration of EP-T, as four steps. The sites are a mean for each time sample and one variance.
+#pragma once
+
+#include "band_factor.h"
+#include "denoiser.h"
+#include "local_spectrum.h"
+#include "transform.h"
+
+namespace gr::afdm {
+namespace {
+
+class TimeEp {
+public:
+    /// `state` has state_size(n) vectors.
+    TimeEp(const Daft::Tables& tables, int max_delay, const KnownBins& known,
+           const EpSettings& settings, Vec* state, Arena& arena)
+        : n_(tables.n),
+          width_(max_delay),
+          known_(known),
+          settings_(settings),
+          denoiser_(settings.bits_per_symbol),
+          transform_(tables, arena),
+          band_(n_, width_, arena),
+          spectrum_(width_, arena),
+          gram_(arena.take<CVec>(std::size_t(n_) * (width_ + 1))),
+          matched_(arena.take<CVec>(n_)),
+          cavity_mean_(arena.take<CVec>(n_)),
+          work_(arena.take<CVec>(n_)),
+          site_mean_(reinterpret_cast<CVec*>(state)),
+          posterior_mean_(site_mean_ + n_),
+          site_variance_(state[4 * n_]),
+          iterations_(state[4 * n_ + 1]),
+          data_bins_(n_) {
+        for (int k = 0; known.mask && k < n_; ++k) {
+            data_bins_ -= known.mask[k] != 0;
+        }
+    }
+
+    static std::size_t state_size(int n) { return 4 * std::size_t(n) + 2; }
+
+    void start() {
+        for (int k = 0; k < n_; ++k) {
+            site_mean_[k] = posterior_mean_[k] = known_.mask ? splat(known_.symbols[k]) : CVec{};
+        }
+        if (known_.mask) {
+            transform_.inverse(site_mean_, site_mean_);
+        }
+        site_variance_ = splat(1.0f);
+        iterations_ = Vec{};
+    }
+
+    /// `taps` are those of the cyclic matrix; `received` is as Taps::normal_equations needs it.
+    void set_channel(Taps& taps, CVec* received, Vec noise_variance) {
+        const Vec power = power_ = taps.normal_equations(received, gram_, matched_);
+        received_power_ = mean_power(received, n_);
+        noise_ = max(noise_variance, kNoiseFloor * power);
+        usable_ = (power > 0) & is_finite(power + received_power_ + noise_variance);
+        if (settings_.shortcuts) {
+            spectrum_.measure(taps, power);
+        }
+    }
+
+    /// Steps 1 to 3. Returns the lanes that have converged.
+    Mask detect() {
+        const Vec prior_share = gaussian_posterior();
+        form_cavity(prior_share);
+        iterations_ += 1;
+        return match_moments() | ~usable_;
+    }
+
+    /// Step 4.
+    void update_sites() {
+        const Vec damping = iterations_ > 1 ? splat(settings_.damping) : splat(1.0f);
+        const SiteStep step(posterior_variance_, cavity_variance_, damping);
+        for (int k = 0; k < n_; ++k) {
+            work_[k] = step.target_mean(posterior_mean_[k], cavity_mean_[k]);
+        }
+        transform_.inverse(work_, work_);
+        for (int t = 0; t < n_; ++t) {
+            site_mean_[t] = step.damped(site_mean_[t], work_[t]);
+        }
+        site_variance_ = step.damped(site_variance_, step.target_variance);
+    }
+
+    /// ‖r − Hŝ‖² / (n·σ²) for the posterior means.
+    Vec misfit() {
+        transform_.inverse(posterior_mean_, work_);
+        Vec sum{};
+        const CVec* column = gram_;
+        for (int i = 0; i < n_; ++i, column += width_ + 1) {
+            CVec row = work_[i] * (0.5f * column[0].re) - matched_[i];
+            for (int d = 1; d <= width_; ++d) {
+                add_conj_product(row, column[d], work_[i + d < n_ ? i + d : i + d - n_]);
+            }
+            sum += 2 * dot(work_[i], row) + received_power_;
+        }
+        return sum / (noise_ * float(n_));
+    }
+
+    void emit(const Lanes& lanes, const SoftSymbols& out) {
+        const Mask valid = usable_ & is_finite(cavity_variance_ + mean_power(cavity_mean_, n_));
+        const CVec* means = cavity_mean_;
+        if (any(~valid)) {
+            for (int k = 0; k < n_; ++k) {
+                work_[k] = keep(valid, cavity_mean_[k]);
+            }
+            means = work_;
+        }
+        store(means, n_, lanes, out.means, n_);
+        scatter(valid ? 0.5f * cavity_variance_ : splat(kInfinity), lanes, out.variances);
+        scatter(iterations_, lanes, out.iterations);
+    }
+
+    Vec iterations() const { return iterations_; }
+
+private:
+    /// Step 1: leaves the mean μ in work_, and returns posterior variance ÷ site variance.
+    Vec gaussian_posterior() {
+        site_variance_ = max(site_variance_, min(kSiteFloor * noise_ / power_, splat(1.0f)));
+        const Vec loading = noise_ / site_variance_;
+        band_.factor(gram_, {&loading, 0}, kNegligibleEntry * noise_);
+        const Vec share = prior_share(loading);
+        for (int t = 0; t < n_; ++t) {
+            work_[t] = fma(site_mean_[t], loading, matched_[t]);
+        }
+        band_.solve(work_);
+        return min(share, splat(1 - 1e-6f));
+    }
+
+    Vec prior_share(Vec loading) {
+        const Mask sampled = settings_.shortcuts ? spectrum_.holds_for(loading) : Mask{};
+        Vec trace{};
+        if (any(usable_ & ~sampled)) {
+            Vec* diagonal = parts(work_);
+            band_.inverse_diagonal(diagonal);
+            for (int t = 0; t < n_; ++t) {
+                trace += diagonal[t];
+            }
+        }
+        const Vec exact = loading * trace / float(n_);
+        return any(sampled) ? sampled ? spectrum_.prior_share(loading) : exact : exact;
+    }
+
+    /// Step 2: divides the sites out of the posterior, and moves to the AF domain.
+    void form_cavity(Vec prior_share) {
+        const Vec gain = 1 / (1 - prior_share);
+        for (int t = 0; t < n_; ++t) {
+            work_[t] = fma(work_[t] - site_mean_[t], gain, site_mean_[t]);
+        }
+        transform_.forward(work_, cavity_mean_);
+        cavity_variance_ = site_variance_ * prior_share * gain;
+    }
+
+    /// Step 3: the moments of cavity × constellation.
+    Mask match_moments() {
+        const Vec precision = 2 / cavity_variance_;
+        const Denoiser denoiser = denoiser_;
+        Vec doubt{}, movement{};
+        for (int k = 0; k < n_; ++k) {
+            if (known_.mask && known_.mask[k]) {
+                continue;
+            }
+            const Moments re = denoiser.posterior(cavity_mean_[k].re, precision);
+            const Moments im = denoiser.posterior(cavity_mean_[k].im, precision);
+            const CVec mean{re.mean, im.mean};
+            doubt += re.variance + im.variance;
+            movement += norm(mean - posterior_mean_[k]);
+            posterior_mean_[k] = mean;
+        }
+        posterior_variance_ = doubt / float(n_);
+        const float scale = 0.5f / (data_bins_ * denoiser.squared_spacing());
+        return settings_.shortcuts ? has_converged(doubt * scale, movement * scale) : Mask{};
+    }
+
+    const int n_, width_;
+    const KnownBins known_;
+    const EpSettings settings_;
+    const Denoiser denoiser_;
+    Transform transform_;
+    BandFactor<CVec> band_;
+    LocalSpectrum spectrum_;
+    CVec* const gram_;
+    CVec* const matched_;
+    CVec* const cavity_mean_;  ///< AF domain
+    CVec* const work_;
+    CVec* const site_mean_;       ///< time domain
+    CVec* const posterior_mean_;  ///< AF domain
+    Vec& site_variance_;
+    Vec& iterations_;
+    int data_bins_;
+    Vec power_{}, noise_{}, received_power_{}, cavity_variance_{}, posterior_variance_{};
+    Mask usable_{};
+};
+
+}  // namespace
+}  // namespace gr::afdm
