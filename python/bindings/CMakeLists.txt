@@ -1,0 +1,3 @@
+file(GLOB binding_sources CONFIGURE_DEPENDS *.cc)
+pybind11_add_module(_core ${binding_sources})
+target_link_libraries(_core PRIVATE afdm_core)

@@ -1,0 +1,90 @@
+// The band solver and the detectors.
+#include "arrays.h"
+
+#include <gnuradio/afdm/band.h>
+#include <gnuradio/afdm/ep.h>
+
+namespace gr::afdm::bindings {
+namespace {
+
+template <class Scalar>
+py::tuple solve(const Array<Scalar>& lower, const Array<Scalar>& rhs, const Execution& execution) {
+    check_shape(lower, {kAny, kAny, kAny}, "lower");
+    const Shape shape{lower.shape(0), lower.shape(1)};
+    check_shape(rhs, shape, "rhs");
+    Array<Scalar> solution(shape);
+    Array<float> diagonal(shape);
+    const BandSystems<Scalar> systems{
+        std::size_t(shape[0]),  int(shape[1]), int(lower.shape(2)) - 1,
+        lower.data(),           rhs.data(),    solution.mutable_data(),
+        diagonal.mutable_data()};
+    without_gil([&] { solve_band(systems, execution); });
+    return py::make_tuple(solution, diagonal);
+}
+
+struct SoftArrays {
+    SoftArrays(const Frames& frames, bool per_dimension)
+        : means(Shape{py::ssize_t(frames.count), frames.n}),
+          variances(Shape{py::ssize_t(frames.count), per_dimension ? frames.n : 1,
+                          per_dimension ? 2 : 1}),
+          iterations(frames.count) {}
+
+    SoftSymbols view() {
+        return {means.mutable_data(), variances.mutable_data(), iterations.mutable_data()};
+    }
+    py::tuple as_tuple() const { return py::make_tuple(means, variances, iterations); }
+
+    Array<Complex> means;
+    Array<float> variances;
+    Array<std::int32_t> iterations;
+};
+
+using KnownArrays = std::optional<std::pair<Array<std::uint8_t>, Array<Complex>>>;
+
+KnownBins known_bins(const KnownArrays& known, int n) {
+    if (!known) {
+        return {};
+    }
+    check_shape(known->first, {n}, "the mask of known bins");
+    check_shape(known->second, {n}, "the known symbols");
+    return {known->first.data(), known->second.data()};
+}
+
+py::tuple ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,
+               const ChannelArrays& channels, const Array<float>& noise, const KnownArrays& known,
+               const EpSettings& settings, const Execution& execution) {
+    const Frames received = frames_of(samples, prefix);
+    check_shape(noise, {samples.shape(0)}, "noise");
+    SoftArrays out(received, false);
+    Array<float> misfits(received.count);
+    without_gil([&] {
+        detect_ep_t(daft, received, channels.checked_for(received), noise.data(),
+                    known_bins(known, received.n), settings, out.view(), misfits.mutable_data(),
+                    execution);
+    });
+    return py::make_tuple(out.as_tuple(), misfits);
+}
+
+py::tuple ep_af(const Array<Complex>& samples, const ChannelArrays& band, const Array<float>& noise,
+                const EpSettings& settings, const Execution& execution) {
+    const Frames observed = frames_of(samples, 0);
+    check_shape(noise, {samples.shape(0)}, "noise");
+    SoftArrays out(observed, true);
+    without_gil([&] {
+        detect_ep_af(observed, band.checked_for(observed), noise.data(), settings, out.view(),
+                     execution);
+    });
+    return out.as_tuple();
+}
+
+}  // namespace
+
+void bind_detectors(py::module_& module) {
+    module.def("solve_real_band", solve<float>);
+    module.def("solve_complex_band", solve<Complex>);
+    py::class_<EpSettings>(module, "EpSettings").def(py::init<int, int, float, bool>());
+    module.def("detect_ep_t", ep_t);
+    module.def("detect_ep_af", ep_af);
+}
+
+}  // namespace gr::afdm::bindings

@@ -1,0 +1,68 @@
+"""AFDM, the chirp waveform for fast-moving radios: arrays and GNU Radio blocks.
+
+Names load on first use, so the array interface works without GNU Radio, and `afdm doctor`
+starts even when the compiled core does not.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gnuradio.afdm._version import __version__
+
+if TYPE_CHECKING:
+    from gnuradio.afdm.phy.detection import detect as detect
+    from gnuradio.afdm.phy.paths import Paths as Paths
+    from gnuradio.afdm.phy.paths import propagate as propagate
+    from gnuradio.afdm.phy.result import Detection as Detection
+    from gnuradio.afdm.phy.waveform import Waveform as Waveform
+
+_MODULES = {
+    "Waveform": "phy.waveform",
+    "Paths": "phy.paths",
+    "propagate": "phy.paths",
+    "detect": "phy.detection",
+    "Detection": "phy.result",
+}
+_BLOCKS = (
+    "modulator",
+    "demodulator",
+    "channel_emulator",
+    "ep_af_detector",
+    "ep_t_detector",
+    "detector",
+    "ber_probe",
+    "transmitter",
+    "receiver",
+)
+
+# Without the blocks, so that `import *` works without GNU Radio.
+__all__ = ["__version__", *_MODULES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _BLOCKS:
+        _require_gnuradio(name)
+        module = f"blocks.{name}"
+    elif name in _MODULES:
+        module = _MODULES[name]
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_BLOCKS]
+
+
+def _require_gnuradio(block: str) -> None:
+    try:
+        import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"afdm.{block} is a GNU Radio block, and this Python cannot import GNU Radio "
+            f"({error}). Install GNU Radio 3.10 (Debian: apt install gnuradio) and use its Python, "
+            "or a venv made from it with --system-site-packages."
+        ) from error

@@ -1,0 +1,72 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Complex = NDArray[np.complex64]
+_Real = NDArray[np.float32]
+_Bits = NDArray[np.uint8]
+_Soft = tuple[_Complex, _Real, NDArray[np.int32]]
+
+class Workspace: ...
+
+class Execution:
+    def __init__(self, isa: str, threads: int, workspace: Workspace | None, /) -> None: ...
+
+class Daft:
+    def __init__(self, n: int, c1: float, c2: float, /) -> None: ...
+    def modulate(self, symbols: _Complex, prefix: int, execution: Execution, /) -> _Complex: ...
+    def demodulate(self, samples: _Complex, prefix: int, execution: Execution, /) -> _Complex: ...
+
+class Channels:
+    @staticmethod
+    def from_taps(taps: _Complex, /) -> Channels: ...
+    @staticmethod
+    def from_paths(
+        gains: _Complex, delays: NDArray[np.int32], dopplers: _Real, max_delay: int, /
+    ) -> Channels: ...
+
+class EpSettings:
+    def __init__(
+        self, bits_per_symbol: int, max_iterations: int, damping: float, shortcuts: bool, /
+    ) -> None: ...
+
+def available_isas() -> list[str]: ...
+def run_multiply_adds(rounds: int, execution: Execution, /) -> float: ...
+def map_bits(bits: _Bits, /) -> _Complex: ...
+def slice_symbols(symbols: _Complex, bits_per_symbol: int, /) -> _Bits: ...
+def symbol_llrs(symbols: _Complex, variances: _Real, bits_per_symbol: int, /) -> _Real: ...
+def propagate(
+    samples: _Complex,
+    prefix: int,
+    preceding: _Complex | None,
+    channels: Channels,
+    execution: Execution,
+    /,
+) -> _Complex: ...
+def add_noise(
+    samples: _Complex, variance: float, key: int, position: int, execution: Execution
+) -> None: ...
+def solve_real_band(
+    lower: _Real, rhs: _Real, execution: Execution, /
+) -> tuple[NDArray[Any], _Real]: ...
+def solve_complex_band(
+    lower: _Complex, rhs: _Complex, execution: Execution, /
+) -> tuple[NDArray[Any], _Real]: ...
+def detect_ep_t(
+    daft: Daft,
+    samples: _Complex,
+    prefix: int,
+    channels: Channels,
+    noise: _Real,
+    known: tuple[_Bits, _Complex] | None,
+    settings: EpSettings,
+    execution: Execution,
+    /,
+) -> tuple[_Soft, _Real]: ...
+def detect_ep_af(
+    samples: _Complex, band: Channels, noise: _Real, settings: EpSettings, execution: Execution, /
+) -> _Soft: ...
+
+# Bindings in further files of python/bindings.
+def __getattr__(name: str) -> Any: ...

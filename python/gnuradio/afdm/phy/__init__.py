@@ -1,0 +1,1 @@
+"""Waveform, QAM, paths, detectors and channel estimation: arrays in, arrays out."""

@@ -1,0 +1,25 @@
+"""Exact solves with quasi-banded (cyclic band) Hermitian positive definite matrices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.checks import contiguous
+from gnuradio.afdm.phy.execution import execution
+from numpy.typing import NDArray
+
+
+def solve_band(
+    lower: NDArray[Any], rhs: NDArray[Any], threads: int = 1
+) -> tuple[NDArray[Any], NDArray[np.float32]]:
+    """M⁻¹·rhs and the diagonal of M⁻¹, each (systems, n), in single precision.
+
+    `lower` is (systems, n, width + 1): lower[f, i, d] is added to M[(i + d) % n, i] and, for
+    d > 0, its conjugate to the mirrored entry.
+    """
+    is_complex = np.iscomplexobj(lower) or np.iscomplexobj(rhs)
+    dtype = np.complex64 if is_complex else np.float32
+    solve = _core.solve_complex_band if is_complex else _core.solve_real_band
+    return solve(contiguous(lower, dtype), contiguous(rhs, dtype), execution(threads))

@@ -1,0 +1,1 @@
+"""The detectors, one a file, behind the interface in base.py."""

@@ -1,0 +1,105 @@
+"""The channel as a cyclic band in the AF domain, where it has that form.
+
+A path moves bin q to bin p = q + doppler − 2N·c1·delay, with the weight
+
+    gain · exp(j2π(c1·delay² − delay·q/N + c2·q² − c2·p²)).
+
+If every move is a whole number of bins, the matrix is sparse. If the moves are all `stride` apart,
+taking every stride-th bin makes it a band; a stride that shares a factor with N splits the frame
+into that many independent cycles.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gnuradio.afdm.phy.paths import Channels, Paths
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import NDArray
+
+# In bins. The leakage from such an offset is far below the core's noise floor.
+WHOLE_BIN_TOLERANCE = 1e-4
+STATIC_TAP_TOLERANCE = 1e-4
+
+
+class Layout(NamedTuple):
+    """Each array has a row for each frame."""
+
+    banded: NDArray[np.bool_]
+    paths: Paths
+    lags: NDArray[np.int64]  # of each path, in strides
+    shape: NDArray[np.int64]  # the smallest move, the stride, and the band's width
+
+
+class Band(NamedTuple):
+    """observed[f, c, i] = Σ_d taps[f, c, d, i] · x[f, order[c, i − d]] + noise"""
+
+    order: NDArray[np.intp]
+    observed: NDArray[np.complex64]
+    taps: NDArray[np.complex64]
+
+
+def find_layout(waveform: Waveform, channels: Channels) -> Layout | None:
+    """None if no frame is banded."""
+    paths, banded = _as_paths(channels)
+    moves = paths.dopplers - (2 * waveform.n * waveform.c1 % waveform.n) * paths.delays
+    whole = np.rint(moves)
+    banded = banded & (np.abs(moves - whole) <= WHOLE_BIN_TOLERANCE).all(axis=1)
+    if not banded.any():
+        return None
+    first = whole.min(axis=1).astype(np.int64)
+    lags = whole.astype(np.int64) - first[:, None]
+    stride = np.maximum(np.gcd.reduce(lags, axis=1), 1)
+    lags = lags // stride[:, None] % (waveform.n // np.gcd(stride, waveform.n))[:, None]
+    return Layout(banded, paths, lags, np.stack([first, stride, lags.max(axis=1)], axis=1))
+
+
+def _as_paths(channels: Channels) -> tuple[Paths, NDArray[np.bool_]]:
+    """Also which frames the paths describe: of per-sample taps, only those that stand still."""
+    if isinstance(channels, Paths):
+        return channels, np.ones(len(channels.gains), bool)
+    gains = channels[:, :, 0]
+    with np.errstate(invalid="ignore", over="ignore"):
+        limit = STATIC_TAP_TOLERANCE * np.abs(gains).max(axis=1)
+        static = ~(np.abs(channels[:, :, -1] - gains).max(axis=1) > limit)
+        change = np.abs(channels[static] - gains[static, :, None]).max(axis=(1, 2))
+        static[static] = ~(change > limit[static])
+        gains = gains.copy()
+        gains[np.flatnonzero(static)[~np.isfinite(change)]] = np.nan
+    delays = np.broadcast_to(np.arange(gains.shape[1], dtype=np.int32), gains.shape)
+    return Paths._unchecked(gains, delays, np.zeros(gains.shape, np.float32)), static
+
+
+def build_band(
+    waveform: Waveform,
+    y: NDArray[np.complex64],
+    paths: Paths,
+    lags: NDArray[np.int64],
+    shape: NDArray[np.int64],
+) -> Band:
+    """For frames of one Layout.shape. `y` is demodulated; pilot and guard get zero columns."""
+    n = waveform.n
+    first, stride, width = map(int, shape)
+    cycles = math.gcd(stride, n)
+    order = (np.arange(cycles)[:, None] + stride * np.arange(n // cycles)) % n
+    bin_chirp = _phasor(waveform.c2 * np.arange(n) ** 2.0)
+    columns = bin_chirp if waveform._known is None else bin_chirp * (1 - waveform._known[0])
+    rows = (order + first) % n
+    taps = np.zeros((len(y), cycles, width + 1, n // cycles), np.complex64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for gain, delays, path_lags in zip(paths.gains.T, paths.delays.T, lags.T, strict=True):
+            kinds = path_lags * n + delays
+            for kind in np.unique(kinds):
+                lag, delay = divmod(int(kind), n)
+                bins = np.roll(order, lag, axis=1)
+                weights = _phasor(waveform.c1 * delay**2 - delay * bins % n / n) * columns[bins]
+                chosen = kinds == kind
+                frames = slice(None) if chosen.all() else chosen
+                taps[frames, :, lag] += gain[frames, None, None] * weights
+        return Band(order, np.take(y, rows, axis=1) * bin_chirp[rows], taps)
+
+
+def _phasor(turns: NDArray[np.float64]) -> NDArray[np.complex64]:
+    return np.exp(2j * np.pi * (turns % 1)).astype(np.complex64)

@@ -1,0 +1,142 @@
+"""The paper's conventional EP-AF: any channel, O(N³) an iteration, on single-precision LAPACK."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
+from gnuradio.afdm.phy.paths import Channels, as_taps
+from gnuradio.afdm.phy.result import Soft, blank
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import NDArray
+
+ITERATIONS = 10
+DAMPING = 0.2
+MAX_N = 4096
+# The same guards as in the core: see lib/simd/denoiser.h.
+NOISE_FLOOR = 1e-5
+SITE_FLOOR = 1e-3
+
+
+def af_matrix(waveform: Waveform, channel: Channels) -> NDArray[np.complex64]:
+    """H_AF = A H Aᴴ, (n, n), for a batch of one frame."""
+    n, prefix = waveform.n, waveform.cpp_len
+    chirps = waveform.modulate(np.eye(n, dtype=np.complex64))
+    echoes = np.zeros_like(chirps)
+    for delay, tap in enumerate(as_taps(channel, n)[0]):
+        echoes[:, prefix:] += tap * chirps[:, prefix - delay : prefix - delay + n]
+    return waveform.demodulate(echoes).T
+
+
+def _run(batch: Batch, settings: Settings) -> Soft:
+    waveform, data = batch.waveform, batch.waveform._data
+    observed = waveform.demodulate(batch.data_only())
+    levels = np.unique(waveform.constellation.real).astype(np.float64)
+    iterations = settings.iterations or ITERATIONS
+    soft = blank(batch.frames, waveform.n)
+
+    def detect_frame(frame: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            matrix = af_matrix(waveform, batch.channels[frame : frame + 1])[:, data]
+            power = float(np.mean(np.abs(matrix) ** 2, dtype=np.float64)) * waveform.n
+        if not (0 < power < np.inf and np.isfinite(observed[frame]).all()):
+            return
+        scale = np.float32(power**-0.5)
+        noise = max(batch.noise_var[frame] / power, NOISE_FLOOR) / 2
+        gram, matched = _real_normal_equations(matrix * scale, observed[frame] * scale)
+        mean, variance = _iterate(
+            gram, matched, noise, levels, iterations, settings.damping or DAMPING
+        )
+        soft.symbols[frame, data] = mean[0::2] + 1j * mean[1::2]
+        soft.variances[frame, data] = variance.reshape(-1, 2)
+        soft.iterations[frame] = iterations
+
+    if settings.threads == 1:
+        for frame in range(batch.frames):
+            detect_frame(frame)
+    else:
+        with ThreadPoolExecutor(settings.threads) as pool:
+            list(pool.map(detect_frame, range(batch.frames)))
+    return soft
+
+
+def _real_normal_equations(
+    matrix: NDArray[np.complex64], observed: NDArray[np.complex64]
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """With real and imaginary parts interleaved."""
+    adjoint = matrix.conj().T
+    gram = adjoint @ matrix
+    real = np.empty((2 * len(gram), 2 * len(gram)), np.float32, order="F")
+    real[0::2, 0::2] = real[1::2, 1::2] = gram.real
+    real[1::2, 0::2], real[0::2, 1::2] = gram.imag, -gram.imag
+    return real, (adjoint @ observed).view(np.float32)
+
+
+def _iterate(
+    gram: NDArray[np.float32],
+    matched: NDArray[np.float32],
+    noise: float,
+    levels: NDArray[np.float64],
+    iterations: int,
+    damping: float,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The last cavity's means (η) and variances (ζ²)."""
+    precision = np.full(len(gram), 2.0)  # λ
+    shift = np.zeros(len(gram))  # γ
+    for _ in range(iterations):
+        mean, variance = _gaussian_posterior(gram, matched, noise, precision, shift)
+        cavity_variance = variance / np.maximum(1 - variance * precision, 1e-6)
+        cavity_mean = cavity_variance * (mean / variance - shift)
+        true_mean, true_variance = _match_moments(cavity_mean, cavity_variance, levels)
+        true_variance = np.maximum(true_variance, SITE_FLOOR * noise)
+        new_precision = 1 / true_variance - 1 / cavity_variance
+        new_shift = true_mean / true_variance - cavity_mean / cavity_variance
+        weight = np.where(new_precision > 0, damping, 0)
+        precision += weight * (new_precision - precision)
+        shift += weight * (new_shift - shift)
+    return cavity_mean, cavity_variance
+
+
+def _gaussian_posterior(
+    gram: NDArray[np.float32],
+    matched: NDArray[np.float32],
+    noise: float,
+    precision: NDArray[np.float64],
+    shift: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Ψ⁻¹ = L⁻ᵀL⁻¹, so its diagonal needs the inverse of the Cholesky factor alone."""
+    from scipy.linalg import lapack  # slow to import, and only this detector needs it
+
+    loading = noise * precision
+    for jitter in (0, 1e-5, 1e-3, 1.0):  # rounding can cost a singular channel its definiteness
+        loaded = gram.copy(order="F")
+        loaded[np.diag_indices_from(loaded)] += loading + jitter
+        factor, failed = lapack.spotrf(loaded, lower=True, overwrite_a=True)
+        if not failed:
+            break
+    inverse, _ = lapack.strtri(factor, lower=True, overwrite_c=True)
+    mean = inverse.T @ (inverse @ (matched + noise * shift).astype(np.float32))
+    return mean.astype(np.float64), noise * np.einsum("ij,ij->j", inverse, inverse).astype(
+        np.float64
+    )
+
+
+def _match_moments(
+    cavity_mean: NDArray[np.float64],
+    cavity_variance: NDArray[np.float64],
+    levels: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    exponents = (cavity_mean - levels[:, None]) ** 2 / (-2 * cavity_variance)
+    weights = np.exp(exponents - exponents.max(axis=0))
+    weights /= weights.sum(axis=0)
+    mean = levels @ weights
+    return mean, (weights * (levels[:, None] - mean) ** 2).sum(axis=0)
+
+
+def _check_size(waveform: Waveform) -> None:
+    if waveform.n > MAX_N:
+        raise ValueError(f"ep-dense needs n of at most {MAX_N}; got {waveform.n}. Use ep-t")
+
+
+EP_DENSE = Method("ep-dense", _run, check_waveform=_check_size)

@@ -1,0 +1,76 @@
+"""EP-AF: expectation propagation on the AF-domain band, one variance a real dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.detectors.af_band import Layout, build_band, find_layout
+from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings, flag
+from gnuradio.afdm.phy.paths import Rows, equal_rows
+from gnuradio.afdm.phy.result import Soft, merge
+from gnuradio.afdm.phy.sizing import MAX_BAND_ENTRIES
+from numpy.typing import NDArray
+
+ITERATIONS = 10
+DAMPING = 0.9
+# Bounds the memory that the band's taps take at once.
+_ENTRIES_A_CALL = 1 << 21
+
+
+def require_layout(batch: Batch, name: str) -> Layout:
+    layout = find_layout(batch.waveform, batch.channels)
+    if layout is None or not layout.banded.all():
+        raise ValueError(
+            f"{name} needs a channel that is banded in the AF domain: static taps, or paths whose "
+            "doppler − 2n·c1·delay is a whole number. Use ep-t (or auto) for this one"
+        )
+    if (layout.shape[:, 2].max() + 1) * batch.waveform.n > MAX_BAND_ENTRIES:
+        raise ValueError(
+            f"this channel's AF-domain band is too wide for {name}. Use ep-t (or auto)"
+        )
+    return layout
+
+
+def run(batch: Batch, settings: Settings) -> Soft:
+    layout = require_layout(batch, "ep-af")
+    return merge(batch.frames, batch.waveform.n, run_frames(batch, settings, layout, layout.banded))
+
+
+def run_frames(
+    batch: Batch, settings: Settings, layout: Layout, chosen: NDArray[np.bool_]
+) -> Iterator[tuple[Rows, Soft]]:
+    """Detects the `chosen` frames, in groups of one band shape."""
+    indices = np.flatnonzero(chosen)
+    for alike in equal_rows(layout.shape[indices]):
+        group = indices[alike]
+        entries = (layout.shape[group[0], 2] + 1) * batch.waveform.n
+        step = 16 * settings.threads * max(_ENTRIES_A_CALL // (16 * entries), 1)
+        for start in range(0, len(group), step):
+            part = group[start : start + step]
+            rows = slice(None) if len(part) == batch.frames else part
+            yield rows, _run_one_shape(batch.select(rows), settings, layout, rows)
+
+
+def _run_one_shape(batch: Batch, settings: Settings, layout: Layout, rows: Rows) -> Soft:
+    waveform, frames = batch.waveform, batch.frames
+    y = waveform.demodulate(batch.data_only())
+    band = build_band(waveform, y, layout.paths[rows], layout.lags[rows], layout.shape[rows][0])
+    cycles, length = band.order.shape
+    symbols, variances, iterations = _core.detect_ep_af(
+        band.observed.reshape(-1, length),
+        _core.Channels.from_taps(band.taps.reshape(frames * cycles, -1, length)),
+        np.repeat(batch.noise_var, cycles),
+        settings.for_core(waveform, ITERATIONS, DAMPING),
+        waveform._execution(settings.threads),
+    )
+    position = np.argsort(band.order, axis=None)
+    return Soft(
+        np.take(symbols.reshape(frames, -1), position, axis=1),
+        np.take(variances.reshape(frames, -1, 2), position, axis=1),
+        iterations.reshape(frames, cycles).max(axis=1),
+    )
+
+
+EP_AF = Method("ep-af", run, {"shortcuts": flag})

@@ -1,0 +1,25 @@
+"""The choice of instruction set for the core."""
+
+from __future__ import annotations
+
+import os
+
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.checks import choose
+
+MAX_THREADS = 1024
+
+
+def available_isas() -> list[str]:
+    """Fastest first."""
+    return list(_core.available_isas())
+
+
+def current_isa() -> str:
+    """The fastest instruction set, unless the environment variable AFDM_ISA names another."""
+    available = available_isas()
+    return choose("AFDM_ISA", os.environ.get("AFDM_ISA") or available[0], available)
+
+
+def execution(threads: int = 1, workspace: _core.Workspace | None = None) -> _core.Execution:
+    return _core.Execution(current_isa(), threads, workspace)

@@ -1,0 +1,180 @@
+"""Known channels, as paths or per-sample taps, and their effect on frames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.checks import as_frames, contiguous, numbers
+from gnuradio.afdm.phy.sizing import MAX_BAND_ENTRIES, MAX_N
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import ArrayLike, NDArray
+
+Rows: TypeAlias = "slice | NDArray[np.intp]"
+
+
+class Paths:
+    """Propagation paths: r[t] += gain · exp(+j2π·doppler·t/n) · s[t − delay].
+
+    t = 0 is the first sample after the prefix. Each argument is (paths,), the same for all frames,
+    or (frames, paths).
+
+    Args:
+        gains: Complex amplitudes.
+        delays: Whole samples; they may repeat.
+        dopplers: In subcarrier spacings. A positive one raises the frequency.
+    """
+
+    __slots__ = ("delays", "dopplers", "gains")
+    gains: NDArray[np.complex64]
+    delays: NDArray[np.int32]
+    dopplers: NDArray[np.float32]
+
+    def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
+        gains = np.atleast_1d(numbers("gains", gains))
+        delays = np.atleast_1d(numbers("delays", delays, real=True))
+        dopplers = np.atleast_1d(numbers("dopplers", dopplers, real=True))
+        shapes = [gains.shape, delays.shape, dopplers.shape]
+        batches = {shape for shape in shapes if len(shape) > 1 and shape[0] != 1}
+        same_paths = {shape[-1] for shape in shapes} == {gains.shape[-1]} - {0}
+        if not same_paths or len(batches) > 1 or max(map(len, shapes)) > 2:
+            raise ValueError(
+                "gains, delays and dopplers must each have shape (paths,) or (frames, paths), "
+                f"with at least one path; got {shapes[0]}, {shapes[1]} and {shapes[2]}"
+            )
+        whole = (delays >= 0) & (delays < MAX_N) & (delays == np.floor(delays))
+        if not whole.all():
+            raise ValueError(
+                f"delays must be whole samples from 0 to cpp_len; got {delays[~whole][0]}. For "
+                "fractional delays use the channel emulator, or per-sample taps"
+            )
+        in_range = np.abs(dopplers) <= MAX_N
+        if not in_range.all():
+            raise ValueError(
+                f"dopplers must be within ±{MAX_N} subcarriers; got {dopplers[~in_range][0]}"
+            )
+        self.gains = contiguous(gains, np.complex64).copy()
+        self.delays = delays.astype(np.int32)
+        self.dopplers = dopplers.astype(np.float32)
+
+    def __repr__(self) -> str:
+        return f"Paths(gains={self.gains!r}, delays={self.delays!r}, dopplers={self.dopplers!r})"
+
+    def __getitem__(self, frames: int | Rows) -> Paths:
+        """The paths of some frames."""
+        arrays = np.broadcast_arrays(*map(np.atleast_2d, self._arrays()))
+        return Paths._unchecked(*(array[frames] for array in arrays))
+
+    def _arrays(self) -> tuple[NDArray[Any], ...]:
+        return self.gains, self.delays, self.dopplers
+
+    @classmethod
+    def _unchecked(cls, *arrays: NDArray[Any]) -> Paths:
+        paths = cls.__new__(cls)
+        paths.gains, paths.delays, paths.dopplers = map(np.ascontiguousarray, arrays)
+        return paths
+
+    def _taps(self, n: int) -> NDArray[np.complex64]:
+        """(frames, longest delay + 1, n)"""
+        gains, delays, dopplers = self[:]._arrays()
+        taps = np.zeros((len(gains), delays.max(initial=0) + 1, n), np.complex64)
+        for gain, delay, doppler in zip(gains.T, delays.T, dopplers.T, strict=True):
+            phasors = np.exp(2j * np.pi * doppler[:, None] * (np.arange(n) / n))
+            taps[np.arange(len(gains)), delay] += gain[:, None] * phasors
+        return taps
+
+
+# Checked against a Waveform, with a row for each frame: Paths, or taps (frames, taps, n).
+Channels: TypeAlias = "Paths | NDArray[np.complex64]"
+
+
+def as_channels(
+    waveform: Waveform, channel: Paths | ArrayLike, frames: int | None = None
+) -> Channels:
+    """Checks a user's channel, and repeats a single one for all `frames`."""
+    if isinstance(channel, Paths):
+        arrays = channel._arrays()
+        shape = np.broadcast_shapes((1, 1), *(array.shape for array in arrays))
+        longest = int(channel.delays.max(initial=0))
+    else:
+        taps = numbers("paths (Paths or per-sample taps)", channel)
+        if taps.ndim not in (2, 3) or taps.shape[-1] != waveform.n or taps.shape[-2] == 0:
+            raise ValueError(
+                f"paths must be Paths, or taps of shape (frames, taps, {waveform.n}); "
+                f"got {taps.shape}"
+            )
+        shape = np.broadcast_shapes((1, 1, 1), taps.shape)
+        longest = shape[1] - 1
+    if longest > waveform.cpp_len:
+        raise ValueError(
+            f"delays must be at most cpp_len={waveform.cpp_len}, the prefix; got {longest}"
+        )
+    if (longest + 1) * waveform.n > MAX_BAND_ENTRIES:
+        raise ValueError(
+            f"with n={waveform.n}, delays must be below {MAX_BAND_ENTRIES // waveform.n}, or the "
+            f"band does not fit in memory; got {longest}"
+        )
+    if frames is not None:
+        if shape[0] not in (1, frames):
+            raise ValueError(f"paths must describe 1 frame or all {frames}; got {shape[0]}")
+        shape = (frames, *shape[1:])
+    if isinstance(channel, Paths):
+        return Paths._unchecked(*(np.broadcast_to(array, shape) for array in arrays))
+    return contiguous(np.broadcast_to(taps, shape), np.complex64)
+
+
+def as_taps(channels: Channels, n: int) -> NDArray[np.complex64]:
+    return channels._taps(n) if isinstance(channels, Paths) else channels
+
+
+def to_core(channels: Channels) -> _core.Channels:
+    if isinstance(channels, Paths):
+        longest = channels.delays.max(initial=0)
+        return _core.Channels.from_paths(
+            channels.gains, channels.delays, channels.dopplers, longest
+        )
+    return _core.Channels.from_taps(channels)
+
+
+def equal_rows(keys: NDArray[Any]) -> Iterator[Rows]:
+    """The indices of each distinct row of `keys`; a plain slice if all are equal."""
+    if (keys == keys[:1]).all():
+        yield slice(None)
+        return
+    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    for group in range(groups.max() + 1):
+        yield np.flatnonzero(groups == group)
+
+
+def propagate(
+    waveform: Waveform,
+    s: ArrayLike,
+    paths: Paths | ArrayLike,
+    preceding: ArrayLike | None = None,
+) -> NDArray[np.complex64]:
+    """Sends frames through a channel, without noise. The result has the shape of `s`.
+
+    Args:
+        s: Samples, (frames, cpp_len + n).
+        paths: Paths, or per-sample taps (frames, taps, n), which keep their first value during
+            the prefix.
+        preceding: The last cpp_len samples sent before each frame, (frames, cpp_len). They echo
+            into its prefix. By default each frame follows silence.
+    """
+    check_waveform(waveform)
+    sent, single = as_frames("s", s, waveform.frame_len)
+    channels = as_channels(waveform, paths, len(sent))
+    before = None
+    if preceding is not None and waveform.cpp_len > 0:
+        before, _ = as_frames("preceding", preceding, waveform.cpp_len)
+    received = _core.propagate(
+        sent, waveform.cpp_len, before, to_core(channels), waveform._execution()
+    )
+    return received[0] if single else received
+
+
+def check_waveform(waveform: object) -> None:
+    if not isinstance(waveform, Waveform):
+        raise TypeError(f"waveform must be an afdm.Waveform; got {type(waveform).__name__}")

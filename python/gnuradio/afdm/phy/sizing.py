@@ -1,0 +1,94 @@
+"""The rules that size a waveform: chirp rates, pilot guard, and the limits on them."""
+
+from __future__ import annotations
+
+import math
+
+from gnuradio.afdm.phy.checks import real_number, whole_number
+
+MAX_N = 65_536
+MAX_BAND_ENTRIES = 1 << 21  # n × taps; the core then needs 1 to 1.6 GB a thread
+MAX_ESTIMATED_COEFFICIENTS = 512  # taps × basis functions
+PILOT_SHARE = 0.32
+# A fractional delay spreads over its neighbours, so a prefix needs this many samples at each end.
+PRECURSOR_TAPS = 3
+
+
+def bins_per_tap(max_doppler: float) -> int:
+    """2N·c1 by default: whole Doppler shifts of both signs, and a bin a side for fractions."""
+    return 1 if max_doppler == 0 else 2 * (math.ceil(max_doppler - 0.5) + 1) + 1
+
+
+def default_c1(n: int, max_doppler: float) -> float:
+    return bins_per_tap(max_doppler) / (2 * n)
+
+
+def default_c2(n: int) -> float:
+    return 1 / (math.pi * n**2)
+
+
+def guard_bins(n: int, cpp_len: int, c1: float) -> int:
+    """Empty bins on each side of the pilot: as many as its echoes can cover."""
+    return max(math.ceil(abs(2 * n * c1) * (cpp_len + 1) - 1e-6) - 1, 0)
+
+
+def basis_size(max_doppler: float) -> int:
+    """Functions a tap that leave about −45 dB of a Doppler shift up to max_doppler unmodelled."""
+    if max_doppler == 0:
+        return 1
+    if max_doppler <= 0.75:
+        return 2 if max_doppler <= 0.06 else 3 if max_doppler <= 0.25 else 4 + (max_doppler > 0.5)
+    return math.ceil(2 * max_doppler + 2.5 + 0.75 * math.log2(1 + max_doppler))
+
+
+def check_room_for_pilots(n: int, cpp_len: int, max_doppler: float, c1: float) -> None:
+    needed = 2 * math.ceil(max_doppler - 0.5) + 1
+    if cpp_len > 0 and not needed - 1e-6 <= abs(2 * n * c1) <= n:
+        raise ValueError(
+            f"with pilots, c1 must be from {needed}/(2n) to 1/2, or the echoes of different "
+            f"delays overlap; got {c1!r}"
+        )
+    reserved = 2 * guard_bins(n, cpp_len, c1) + 1
+    if reserved >= n:
+        raise ValueError(
+            f"pilot and guard for cpp_len={cpp_len} and max_doppler={max_doppler:g} take "
+            f"{reserved} bins, which leaves no room for data in n={n}. n must be at least "
+            f"{reserved + 1}; n={1 << (3 * reserved).bit_length()} leaves two thirds or more for "
+            "data, if max_doppler stays the same in subcarrier spacings"
+        )
+    if (cpp_len + 1) * basis_size(max_doppler) > MAX_ESTIMATED_COEFFICIENTS:
+        raise ValueError(
+            f"with pilots and max_doppler={max_doppler:g}, cpp_len + 1 must be at most "
+            f"{MAX_ESTIMATED_COEFFICIENTS // basis_size(max_doppler)}; got cpp_len={cpp_len}"
+        )
+
+
+def fit_channel(
+    sample_rate: float, delay_spread: float, doppler_hz: float, n: int | None
+) -> tuple[int, int, float]:
+    """(n, cpp_len, max_doppler) for physical needs. See Waveform.for_channel."""
+    sample_rate = real_number("sample_rate", sample_rate, 1)
+    delay = real_number("delay_spread", delay_spread, 0, MAX_N / sample_rate) * sample_rate
+    turns_a_sample = real_number("doppler_hz", doppler_hz, 0, sample_rate / 2) / sample_rate
+    cpp_len = math.ceil(delay - 1e-9) + 2 * PRECURSOR_TAPS
+
+    def pilot_share(size: int) -> float:
+        return (2 * guard_bins(size, cpp_len, default_c1(size, turns_a_sample * size)) + 1) / size
+
+    sizes = [1 << power for power in range(8, MAX_N.bit_length())]
+    best = next((size for size in sizes if pilot_share(size) <= PILOT_SHARE), None)
+    if best is None:
+        # Doppler grows with n, so the share levels off: take the first n near that level.
+        least = min(map(pilot_share, sizes))
+        best = next((size for size in sizes if pilot_share(size) < min(1.3 * least, 1)), None)
+    if best is None:
+        raise ValueError(
+            f"no n leaves room for data with delay_spread={delay_spread:g} s and "
+            f"doppler_hz={doppler_hz:g} at this sample_rate: the channel changes within its echoes"
+        )
+    n = best if n is None else whole_number("n", n, 2, MAX_N)
+    if pilot_share(n) >= 1:
+        raise ValueError(
+            f"this delay_spread and doppler_hz leave no room for data in n={n}; n={best} fits"
+        )
+    return n, cpp_len, turns_a_sample * n
