@@ -56,5 +56,6 @@ struct ChannelArrays {
 
 void bind_signals(py::module_& module);
 void bind_detectors(py::module_& module);
+void bind_fading(py::module_& module);
 
 }  // namespace gr::afdm::bindings

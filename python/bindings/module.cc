@@ -27,4 +27,5 @@ PYBIND11_MODULE(_core, module) {
 
     bindings::bind_signals(module);
     bindings::bind_detectors(module);
+    bindings::bind_fading(module);
 }

@@ -70,3 +70,9 @@ def detect_ep_af(
 
 # Bindings in further files of python/bindings.
 def __getattr__(name: str) -> Any: ...
+def filter_varying(
+    samples: _Complex, times: NDArray[np.float64], values: _Complex, delays: NDArray[np.int64], /
+) -> _Complex: ...
+def resample(
+    samples: _Complex, first: NDArray[np.int64], fractions: _Real, filters: _Real, /
+) -> _Complex: ...

@@ -1,0 +1,14 @@
+"""Channel models and radio impairments, for frames in a sweep and for streams in a flowgraph."""
+
+from gnuradio.afdm.channel.draws import checked_seed, random_bits
+from gnuradio.afdm.channel.model import MODEL_NAMES, Channel, noise_variance
+from gnuradio.afdm.channel.stream import ChannelStream
+
+__all__ = [
+    "MODEL_NAMES",
+    "Channel",
+    "ChannelStream",
+    "checked_seed",
+    "noise_variance",
+    "random_bits",
+]

@@ -1,0 +1,167 @@
+"""What a radio's own clocks and front end do to the signal that it receives."""
+
+import cmath
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.channel.draws import Purpose, gaussian_rows
+from gnuradio.afdm.phy.checks import real_number
+
+RESAMPLER_DELAY = 16
+_RESAMPLER_PHASES = 256
+_KAISER_BETA = 6.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """A receiver and its faults, in the order in which they act. Noise enters after the third."""
+
+    sample_rate: float = 3.84e6
+    clock_ppm: float = 0.0
+    """How much faster the receiver samples than the transmitter."""
+    freq_offset_hz: float = 0.0
+    """Positive raises the received frequency."""
+    phase_noise_hz: float = 0.0
+    """The oscillator's 3 dB linewidth: its phase walks by a variance of 2π·linewidth a second."""
+    iq_gain_db: float = 0.0
+    """The gain of I over Q."""
+    iq_phase_deg: float = 0.0
+    """How far the angle between the I and Q axes is from 90°."""
+    dc_offset: complex = 0j
+    clip_level: float | None = None
+    """I and Q are each held within ± this amplitude."""
+
+    def __post_init__(self) -> None:
+        self._check("sample_rate", 1e-3, 1e12)
+        self._check("clock_ppm", -1e4, 1e4)
+        self._check("freq_offset_hz", -self.sample_rate / 2, self.sample_rate / 2)
+        self._check("phase_noise_hz", 0, self.sample_rate)
+        self._check("iq_gain_db", -20, 20)
+        self._check("iq_phase_deg", -45, 45)
+        if self.clip_level is not None:
+            self._check("clip_level", 1e-9, 1e9)
+        try:
+            offset = complex(self.dc_offset)
+        except (TypeError, ValueError):
+            offset = complex("nan")
+        if not abs(offset) < 1e9:
+            raise ValueError(f"dc_offset must be a finite complex number, not {self.dc_offset!r}")
+        object.__setattr__(self, "dc_offset", offset)
+
+    def _check(self, name: str, low: float, high: float) -> None:
+        object.__setattr__(self, name, real_number(name, getattr(self, name), low, high))
+
+    @property
+    def has_clock_errors(self) -> bool:
+        return bool(self.clock_ppm or self.freq_offset_hz or self.phase_noise_hz)
+
+    @property
+    def clock_ratio(self) -> float:
+        """Samples out for each sample in."""
+        return 1 + self.clock_ppm * 1e-6
+
+
+def apply_front_end(radio: Radio, samples: np.ndarray) -> None:
+    """I/Q imbalance, DC and clipping, in place."""
+    if radio.iq_gain_db or radio.iq_phase_deg:
+        # I and Q share the errors evenly: I = Re(x·g·e^(−jφ/2)), Q = Im(x·e^(jφ/2)/g).
+        half = 10 ** (radio.iq_gain_db / 40) * cmath.exp(-0.5j * math.radians(radio.iq_phase_deg))
+        in_phase, quadrature = samples * np.complex64(half), samples * np.complex64(1 / half)
+        samples.real, samples.imag = in_phase.real, quadrature.imag
+    if radio.dc_offset:
+        samples += np.complex64(radio.dc_offset)
+    if radio.clip_level is not None:
+        parts = samples.view(np.float32)
+        np.clip(parts, -radio.clip_level, radio.clip_level, out=parts)
+
+
+def apply_clocks_to_frames(
+    radio: Radio, frames: np.ndarray, prefix: int, seed: int, first_frame: int
+) -> np.ndarray:
+    """The errors left to a receiver that is synchronised at the end of each frame's prefix."""
+    count, size = frames.shape
+    times = np.arange(size) - prefix
+    if radio.clock_ppm:
+        margin = RESAMPLER_DELAY + math.ceil(size * abs(1 / radio.clock_ratio - 1))
+        padded = np.pad(frames, ((0, 0), (margin, margin)))
+        starts = np.arange(count) * padded.shape[1] + margin + prefix
+        frames = _resample(padded.reshape(-1), starts[:, None], times / radio.clock_ratio)
+    if radio.freq_offset_hz or radio.phase_noise_hz:
+        cycles = times * (radio.freq_offset_hz / radio.sample_rate)
+        if radio.phase_noise_hz:
+            steps = _phase_steps(radio, seed, first_frame * size, count * size)
+            walk = np.cumsum(steps.reshape(count, size), axis=1)
+            cycles = cycles + (walk - walk[:, prefix, None])
+        frames = frames * _rotation(cycles)
+    return frames
+
+
+class FreeRunningClocks:
+    """Clock and carrier errors that build up along a stream.
+
+    A clock error goes through a causal resampler, which delays by RESAMPLER_DELAY samples.
+    """
+
+    def __init__(self, radio: Radio, seed: int) -> None:
+        self._radio, self._seed = radio, seed
+        self._taken = self._given = 0
+        self._history = np.zeros(2 * RESAMPLER_DELAY, np.complex64)
+        self._walk = np.zeros(1)
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        radio = self._radio
+        if radio.clock_ppm:
+            samples = self._drift(samples)
+        if len(samples) and (radio.freq_offset_hz or radio.phase_noise_hz):
+            times = self._given + np.arange(len(samples))
+            cycles = times * (radio.freq_offset_hz / radio.sample_rate)
+            if radio.phase_noise_hz:
+                steps = _phase_steps(radio, self._seed, self._given, len(samples))
+                self._walk = np.cumsum(np.concatenate([self._walk[-1:], steps]))
+                cycles += self._walk[1:]
+            samples = samples * _rotation(cycles)
+        self._given += len(samples)
+        return samples
+
+    def _drift(self, samples: np.ndarray) -> np.ndarray:
+        known = np.concatenate([self._history, samples])
+        self._history = known[len(samples) :].copy()
+        start, self._taken = self._taken, self._taken + len(samples)
+        ratio = self._radio.clock_ratio
+        times = np.arange(self._given, int(self._taken * ratio) + 2) / ratio
+        return _resample(known, np.array(RESAMPLER_DELAY - start), times[times < self._taken])
+
+
+def _phase_steps(radio: Radio, seed: int, position: int, count: int) -> np.ndarray:
+    """A Wiener phase's steps, in cycles. The real part of a CN(0, 1) draw has variance ½."""
+    deviation = math.sqrt(radio.phase_noise_hz / radio.sample_rate / math.pi)
+    return gaussian_rows(seed, Purpose.PHASE_NOISE, position, count).real.astype(float) * deviation
+
+
+def _rotation(cycles: np.ndarray) -> np.ndarray:
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    rotation = np.empty(angles.shape, np.complex64)
+    rotation.real, rotation.imag = np.cos(angles), np.sin(angles)
+    return rotation
+
+
+def _resample(samples: np.ndarray, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The signal at `starts + times`. The whole `starts` stay apart, so they round nothing."""
+    whole = np.floor(times)
+    first, fractions = np.broadcast_arrays(
+        starts + whole.astype(np.int64) - (RESAMPLER_DELAY - 1), (times - whole).astype(np.float32)
+    )
+    values = _core.resample(samples, first.ravel(), fractions.ravel(), _resampler_bank())
+    return values.reshape(first.shape)
+
+
+@functools.cache
+def _resampler_bank() -> np.ndarray:
+    """Kaiser-windowed sinc filters for delays from 0 to 1 sample: (phases + 1, taps)."""
+    offsets = np.arange(1 - RESAMPLER_DELAY, RESAMPLER_DELAY + 1)
+    distances = offsets - np.linspace(0, 1, _RESAMPLER_PHASES + 1)[:, None]
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / RESAMPLER_DELAY) ** 2))
+    return (np.sinc(distances) * window / np.i0(_KAISER_BETA)).astype(np.float32)

@@ -1,0 +1,180 @@
+"""Reads a path list as spreadsheets and MATLAB save it."""
+
+import codecs
+import csv
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from gnuradio.afdm.channel.path_list import PathList, column_meaning, from_columns
+from gnuradio.afdm.phy.paths import Paths
+
+LARGEST_FILE = 1 << 20
+_LONGEST_LINE = 2000
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"MATLAB 5", b"MATLAB 7", b"\x93NUMPY", b"\x1f\x8b")
+_SEPARATORS = "\t;|, "
+_COMMENT = "#%"
+_LABEL = re.compile(r"(?:unnamed.*|(?:path|tap|ray|cluster|row)?(?:no|nr|number|index|id)?)")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_HEADER_HELP = "such as delay_ns,power_db or delay_samples,gain,doppler_hz"
+
+Row = tuple[int, list[str]]
+
+
+def as_path_list(paths: object) -> PathList:
+    if isinstance(paths, PathList):
+        return paths
+    if isinstance(paths, Mapping):
+        return from_columns(paths)
+    if isinstance(paths, str | os.PathLike):
+        return read_path_file(Path(paths))
+    if not isinstance(paths, Paths):
+        raise ValueError("paths must be an afdm.Paths, a file's name or a dictionary of columns")
+    if paths.gains.size != paths.gains.shape[-1]:
+        raise ValueError(f"paths must be one list for all frames, not of shape {paths.gains.shape}")
+    columns = {"delay_samples": paths.delays, "gain_linear": paths.gains, "doppler": paths.dopplers}
+    return from_columns({name: values.reshape(-1) for name, values in columns.items()})
+
+
+def read_path_file(path: Path) -> PathList:
+    with path.expanduser().open("rb") as file:
+        data = file.read(LARGEST_FILE + 1)
+    try:
+        return parse_path_file(data)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def parse_path_file(data: bytes) -> PathList:
+    if len(data) > LARGEST_FILE:
+        raise ValueError(f"a path list may have at most {LARGEST_FILE:,} bytes")
+    lines = list(enumerate(re.split(r"\r*\n|\r", _decode(data)), 1))
+    for number, line in lines:
+        if len(line) > _LONGEST_LINE:
+            raise ValueError(f"line {number} is longer than {_LONGEST_LINE} characters")
+    names, separator, body = _find_header(lines)
+    rows = [(number, _cells(line, separator)) for number, line in body if _has_data(line)]
+    if not rows:
+        raise ValueError("no paths follow the header")
+    for number, cells in rows:
+        if any(cells[len(names) :]):
+            raise ValueError(
+                f"line {number} has more cells than the header has columns; "
+                "decimal commas need another separator, or quotes"
+            )
+        cells.extend([""] * (len(names) - len(cells)))
+    wanted = [index for index, name in enumerate(names) if _is_wanted(name, index, rows)]
+    mark = _decimal_mark([cells[index] for _, cells in rows for index in wanted], separator)
+    return from_columns(
+        (names[index], [_number(cells[index], mark, line, names[index]) for line, cells in rows])
+        for index in wanted
+    )
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith(_BINARY):
+        raise ValueError("this is a workbook or a binary file: save the paths as CSV text")
+    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers are ASCII in every code page, so a wrong guess can only spoil a name.
+        text = data.decode("cp1252", "replace")
+    text = re.sub("[\ufeff\u200b\x1a\0]", "", text)
+    return re.sub("[\u2212\u2013]", "-", re.sub("[\xa0\u202f\u2009]", " ", text))
+
+
+def _has_data(line: str) -> bool:
+    content = line.strip(_SEPARATORS + '"')
+    return bool(content) and content[0] not in _COMMENT
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # MATLAB displays "0.5 + 0.2i", and a header may have "Delay (ns)".
+        line = re.sub(r" ([-+]) | (?=[(\[][^\d\s+-])", r"\1", " ".join(line.split()))
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def _find_header(lines: list[tuple[int, str]]) -> tuple[list[str], str, list[tuple[int, str]]]:
+    """The column names, the separator, and the lines after the header. Titles are passed over."""
+    header, complaint = None, None
+    for at, (_, line) in enumerate(lines):
+        if _is_numeric(line):
+            break
+        for separator in _SEPARATORS:
+            names = _cells(re.sub(f"^ *[{_COMMENT}]+ *", "", line), separator)
+            try:
+                quantities = {meaning[0] for meaning in map(column_meaning, names) if meaning}
+            except ValueError as error:
+                if separator in line and len(names) > 1:
+                    complaint = complaint or error
+                continue
+            if "delay" in quantities and quantities & {"power", "gain"}:
+                # A title may name the columns too, so the last such line before the data counts.
+                header = names, separator, lines[at + 1 :]
+                break
+    if header is not None:
+        return header
+    body = [(number, line) for number, line in lines if _has_data(line)]
+    if body and _is_numeric(body[0][1]):
+        # Without a header, only a complex second column says what it is.
+        separator = next((mark for mark in _SEPARATORS if mark in body[0][1].strip()), " ")
+        rows = [_cells(line, separator) for _, line in body]
+        if any(re.search(r"[ij]\)?$", "".join(cells[1:2])) for cells in rows):
+            return ["delay", "gain_linear", "doppler"][: len(rows[0])], separator, body
+    raise complaint or ValueError(f"no header names the columns and their units, {_HEADER_HELP}")
+
+
+def _is_numeric(line: str) -> bool:
+    return re.fullmatch(r"""[-+\d.,;|\s"()eEij]*""", line) is not None and bool(
+        re.search(r"\d[\s\"ij)]*[,;|\s]\D*\d", line)
+    )
+
+
+def _is_wanted(name: str, index: int, rows: list[Row]) -> bool:
+    """Labels and remarks are left out. Unknown numbers stay, so a misspelling is refused."""
+    if column_meaning(name) is not None:
+        return True
+    if _LABEL.fullmatch(re.sub("[^a-z]", "", name.lower())) and (name or index == 0):
+        return False
+    return all(re.fullmatch(r"[-+\d.,eEij() ]+", cells[index]) for _, cells in rows)
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    """The mark that the file's unambiguous numbers use. `1,090` alone could be either."""
+    marks = {
+        mark for cell in cells if not _GROUPED.fullmatch(cell) for mark in ".," if mark in cell
+    }
+    if len(marks) > 1:
+        raise ValueError("the numbers mix decimal points and decimal commas")
+    if marks:
+        return marks.pop()
+    return None if separator == ";" or any("," in cell for cell in cells) else "."
+
+
+def _number(cell: str, mark: str | None, line: int, name: str) -> complex:
+    text = cell
+    if _GROUPED.fullmatch(cell):
+        if mark is None:
+            raise ValueError(
+                f"line {line}: {cell!r} may have a decimal mark or a thousands separator; "
+                "save the numbers without separators, and with one more or one fewer decimal"
+            )
+        text = cell.replace("," if mark == "." else ".", "")
+    text = re.sub(r"[\s*]", "", text.replace(",", ".").lower()).replace("+-", "-")
+    text = re.sub(r"[ij]([\d.]+(?:e[-+]?\d+)?)$|i(?=\)?$)", r"\1j", text)
+    try:
+        return complex(text)
+    except ValueError:
+        raise ValueError(f"line {line}: {cell[:40]!r} in column {name!r} is not a number") from None

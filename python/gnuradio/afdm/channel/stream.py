@@ -1,0 +1,122 @@
+"""A channel on an endless sample stream, which may be cut into pieces anywhere."""
+
+import numpy as np
+from gnuradio.afdm.channel.draws import checked_seed
+from gnuradio.afdm.channel.impairments import (
+    RESAMPLER_DELAY,
+    FreeRunningClocks,
+    apply_clocks_to_frames,
+)
+from gnuradio.afdm.channel.model import Channel, noise_variance
+from gnuradio.afdm.phy.checks import real_number
+from gnuradio.afdm.phy.waveform import Waveform
+
+
+class ChannelStream:
+    """Passes a stream through a `Channel`. The output does not depend on where it is cut.
+
+    With a `waveform` the stream is a run of its frames: the channel must fit the prefix, its state
+    can be had for each frame, and new settings wait for the next frame. With None it is any signal.
+
+    `snr_db` is `signal_power` over the noise variance. With `frame_sync`, clock and carrier errors
+    start again at each frame, as for a synchronised receiver, and only whole frames come out.
+    The setters may be called from another thread.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        waveform: Waveform | None = None,
+        *,
+        snr_db: float = np.inf,
+        signal_power: float = 1.0,
+        seed: int | None = None,
+        frame_sync: bool = False,
+    ) -> None:
+        if frame_sync and waveform is None:
+            raise ValueError("frame_sync needs a waveform")
+        self.channel, self.waveform = channel, waveform
+        self.seed = checked_seed(seed)
+        self._signal_power = real_number("signal_power", signal_power, 1e-30, 1e30)
+        self.set_snr_db(snr_db)
+        self._noise_var = self._next_noise_var
+        self._fading = channel.fading(waveform, self.seed)
+        self._next_doppler = self._fading.doppler
+        self._frame_len = waveform.frame_len if waveform else 1
+        self._whole_frames = frame_sync and channel.has_clock_errors
+        self._clocks = FreeRunningClocks(channel, self.seed)
+        self._unfinished = np.zeros(0, np.complex64)
+        self._faded = self._given = 0
+        drifts = channel.clock_ppm != 0 and not frame_sync
+        self.rate = channel.clock_ratio if drifts else 1.0
+        """Samples out for each sample in."""
+        self.bulk_delay = self._fading.bulk_delay + (RESAMPLER_DELAY if drifts else 0)
+        """Whole samples by which the filters delay every path."""
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._next_noise_var = self._signal_power * noise_variance(snr_db)
+        self.snr_db = snr_db
+
+    def set_doppler(self, **setting: float) -> None:
+        """Change `max_doppler`, `doppler_hz` or `speed_kmh`. Continuous fading stays continuous."""
+        channel = self.channel.with_doppler(**setting)
+        self._next_doppler = channel.fading(self.waveform, self.seed).doppler
+        self.channel = channel
+
+    def output_index(self, index: int) -> int:
+        """Where the sample at `index` of the next input goes in the next output, delays apart."""
+        position = self._faded + len(self._unfinished) + index
+        return max(round(position * self.rate) - self._given, 0)
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        """The next piece of the received stream."""
+        return self.process_with_states(samples, want_states=False)[0]
+
+    def process_with_states(
+        self, samples: np.ndarray, want_states: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `process`, and the channel port's item for each frame that these samples complete."""
+        samples = np.ascontiguousarray(samples, np.complex64)
+        if samples.ndim != 1:
+            raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
+        if want_states and self.waveform is None:
+            raise ValueError("the channel's state is given frame by frame, so it needs a waveform")
+        if self._whole_frames:
+            samples = np.concatenate([self._unfinished, samples])
+            samples, self._unfinished = np.split(
+                samples, [len(samples) - len(samples) % self._frame_len]
+            )
+        received, states = [], []
+        for piece in np.split(samples, [-self._faded % self._frame_len]):
+            if len(piece):
+                first_frame = self._faded // self._frame_len
+                received.append(self._pass(piece))
+                if want_states and (frames := self._faded // self._frame_len - first_frame):
+                    states.append(self._fading.states(first_frame, frames, self._noise_var))
+        return _join(received, (0,)), _join(
+            states, (0, self.waveform.csi_len if self.waveform else 0)
+        )
+
+    def _pass(self, samples: np.ndarray) -> np.ndarray:
+        first_frame, begun = divmod(self._faded, self._frame_len)
+        if not begun:
+            self._noise_var = self._next_noise_var
+            if (doppler := self._next_doppler) != self._fading.doppler:
+                self._fading.set_doppler(doppler, self._faded)
+        faded = self._fading.fade_stream(samples, self._faded)
+        self._faded += len(samples)
+        if self._whole_frames and self.waveform is not None:
+            frames, prefix = faded.reshape(-1, self._frame_len), self.waveform.cpp_len
+            frames = apply_clocks_to_frames(self.channel, frames, prefix, self.seed, first_frame)
+            received = frames.reshape(-1)
+        else:
+            received = self._clocks.process(faded)
+        self.channel.receive_in_place(received, self._noise_var, self.seed, self._given)
+        self._given += len(received)
+        return received
+
+
+def _join(pieces: list[np.ndarray], empty_shape: tuple[int, ...]) -> np.ndarray:
+    if len(pieces) == 1:
+        return pieces[0]
+    return np.concatenate([np.zeros(empty_shape, np.complex64), *pieces])

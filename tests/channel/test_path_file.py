@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from gnuradio import afdm
+from gnuradio.afdm.channel.path_file import parse_path_file
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+POWERS = {"delay_s": [0, 30e-9, 1090e-9], "power_linear": [1, 10**-0.15, 10**-0.7]}
+GAINS = {
+    "delay_samples": [0, 3],
+    "gain_re": [0.8, 0],
+    "gain_im": [-0.1, 0.5],
+    "doppler": [0, -0.25],
+}
+CLEAN = "delay_ns,power_db\n0,0\n30,-1.5\n1090,-7\n"
+
+
+def assert_reads(data, expected):
+    columns = parse_path_file(data).columns()
+    assert columns.keys() == expected.keys()
+    for name, values in expected.items():
+        np.testing.assert_allclose(columns[name], values, atol=1e-16)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings(encoding):
+    assert_reads("Delay (µs),Power (dB)\r\n0,0\r\n.03,-1.5\r\n1.09,-7".encode(encoding), POWERS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        "sep=;\nMy channel;\n\nDELAY [ns];Relative power [dB]\n0;0\n30;-1,5\n;\n1.090;-7\n",
+        'Tap,Excess tap delay (ns),"Power, dB",Note\n1,0,0,first\n2,30,−1.5,\n3,"1,090",-7,x\n',
+        ',delay_ns,power_db\n0,0,0\n1,30,"-1,5"\n2,1090,-7\n',
+        "% Delay (s)   Gain (dB)\n  0.0e+00  0\n  3.0e-08  -1.5\n% the last\n  1.09e-06  -7\n",
+        "power\tdelay in ns\r0\t0\r-1.5\t30\r-7\t1090\r",
+        "Delay, power: measured on 2 May\n" + CLEAN,
+    ],
+)
+def test_power_profiles_as_people_save_them(text):
+    assert_reads(text.encode(), POWERS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "delays,gains,dopplers\n0,0.8-0.1i,0\n3,0.5j,-0.25\n",
+        "0+0i,0.8-0.1i,0+0i\n3+0i,0+0.5i,-0.25+0i\n",
+        "delay gain doppler\n0   0.8 - 0.1i   0\n3   0.0 + 0.5i  -0.25\n",
+        "Delay;Gain;Doppler shift\n0;(0,8-0,1j);0\n3;j0,5;-0,25\n",
+        "delay,gain_real,gain_imag,doppler\n0,0.8,-0.1,0\n3,0,0.5,-0.25\n",
+    ],
+)
+def test_complex_gains_as_people_save_them(text):
+    assert_reads(text.encode(), GAINS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no header"),
+        ("0,0\n1,-3\n", "no header"),
+        ("PK\x03\x04", "save the paths as CSV"),
+        ("delay,power_db\n", "no paths"),
+        ("delay,power\n0,0\n1,3\n", "power_db or power_linear"),
+        ("delay,gain\n0,0\n1,-3\n", "look like decibels"),
+        ("delay,gain\n0,1\n1e-6,1\n", "look like seconds"),
+        ("delay_m,gain\n0,1\n", "'delay_m' needs one of these units"),
+        ("delay,gain,dopler\n0,1,5\n", "unknown column 'dopler'"),
+        ("delay,gain\n0,1\n1,0,5\n", "line 3 has more cells"),
+        ("delay,gain\n0,1\n1,\n", "line 3: '' in column 'gain'"),
+        ("delay_ns;gain\n1,090;1\n", "line 2: '1,090' may have"),
+        ("delay,gain\n-1,1\n", "negative"),
+        ("delay,gain\n0,nan\n", "finite"),
+        ("delay,gain\n" + "0,1\n" * 1025, "1 to 1024 paths"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_what_is_wrong_or_ambiguous_is_named(tmp_path, text, message):
+    (tmp_path / "paths.csv").write_text(text)
+    with pytest.raises(ValueError, match=f"paths.csv: .*{message}"):
+        afdm.Channel(paths=tmp_path / "paths.csv")
+
+
+@settings(max_examples=200)
+@given(
+    st.integers(0, len(CLEAN)), st.integers(0, 5), st.text(',;\t\n\r "%#-.eij019\0(', max_size=6)
+)
+def test_a_damaged_file_is_read_or_refused(at, lost, added):
+    try:
+        paths = parse_path_file((CLEAN[:at] + added + CLEAN[at + lost :]).encode())
+    except ValueError:
+        return
+    assert np.isfinite(list(paths.columns().values())).all()
