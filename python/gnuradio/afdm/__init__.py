@@ -24,7 +24,10 @@ _MODULES = {
     "propagate": "phy.paths",
     "detect": "phy.detection",
     "Detection": "phy.result",
+    "Channel": "channel.model",
+    "ChannelStream": "channel.stream",
 }
+_FLOWGRAPH = ("run", "FlowgraphError")
 _BLOCKS = (
     "modulator",
     "demodulator",
@@ -45,6 +48,9 @@ def __getattr__(name: str) -> Any:
     if name in _BLOCKS:
         _require_gnuradio(name)
         module = f"blocks.{name}"
+    elif name in _FLOWGRAPH:
+        _require_gnuradio(name)
+        module = "blocks.flowgraph"
     elif name in _MODULES:
         module = _MODULES[name]
     else:
@@ -54,7 +60,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_BLOCKS]
+    return [*__all__, *_BLOCKS, *_FLOWGRAPH]
 
 
 def _require_gnuradio(block: str) -> None:

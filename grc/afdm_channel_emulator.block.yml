@@ -1,0 +1,173 @@
+id: afdm_channel_emulator
+label: AFDM Channel Emulator
+category: '[AFDM]/Channel'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: afdm_waveform_0
+  hide: part
+- id: model
+  label: Model
+  dtype: enum
+  default: doubly-selective
+  options: [doubly-selective, static, awgn, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, epa, eva, etu, paths, file]
+  option_labels: [Doubly selective, Static, Noise only, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, EPA, EVA, ETU, Path list, Path file]
+- id: paths
+  label: Paths
+  dtype: raw
+  default: afdm.Paths([0.8, 0.6j], [0, 3], [0.0, 0.5])
+  hide: ${ 'part' if model == 'paths' else 'all' }
+- id: path_file
+  label: File
+  dtype: file_open
+  hide: ${ 'none' if model == 'file' else 'all' }
+- id: num_paths
+  label: Number of paths
+  dtype: raw
+  default: None
+  hide: ${ 'all' if model not in ('doubly-selective', 'static') else 'part' if num_paths is None else 'none' }
+- id: delay_spread
+  label: RMS delay spread (s)
+  dtype: real
+  default: 300e-9
+  hide: ${ 'none' if model.startswith('tdl') else 'all' }
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '15.0'
+- id: doppler_unit
+  label: Doppler unit
+  dtype: enum
+  default: max_doppler
+  options: [max_doppler, doppler_hz, speed_kmh]
+  option_labels: [Subcarrier spacings, Hz, Speed in km/h]
+  hide: ${ 'all' if model in ('static', 'awgn') else 'part' if doppler is None else 'none' }
+- id: doppler
+  label: Doppler
+  dtype: raw
+  default: None
+  hide: ${ 'all' if model in ('static', 'awgn') else 'part' if doppler is None else 'none' }
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: 3.84e6
+  hide: ${ 'part' if model in ('doubly-selective', 'static', 'awgn') else 'none' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: 4e9
+  hide: ${ 'all' if model in ('static', 'awgn') else 'part' }
+- {id: seed, label: Seed, dtype: raw, default: None, hide: part}
+- id: freq_offset_hz
+  label: Frequency offset (Hz)
+  category: Radio
+  dtype: real
+  default: '0.0'
+  hide: ${ 'none' if freq_offset_hz else 'part' }
+- id: clock_ppm
+  label: Clock error (ppm)
+  category: Radio
+  dtype: real
+  default: '0.0'
+  hide: ${ 'none' if clock_ppm else 'part' }
+- id: phase_noise_hz
+  label: Phase noise linewidth (Hz)
+  category: Radio
+  dtype: real
+  default: '0.0'
+  hide: ${ 'none' if phase_noise_hz else 'part' }
+- {id: frame_sync, label: Synchronise each frame, category: Radio, dtype: bool, default: 'False', hide: part}
+- {id: iq_gain_db, label: I/Q gain (dB), category: Radio, dtype: real, default: '0.0', hide: part}
+- {id: iq_phase_deg, label: I/Q phase (degrees), category: Radio, dtype: real, default: '0.0', hide: part}
+- {id: dc_offset, label: DC offset, category: Radio, dtype: complex, default: '0', hide: part}
+- {id: clip_level, label: Clip level, category: Radio, dtype: raw, default: None, hide: part}
+- {id: signal_power, label: Signal power, category: Advanced, dtype: real, default: '1.0', hide: part}
+
+inputs:
+- dtype: complex
+
+outputs:
+- dtype: complex
+- label: csi
+  dtype: complex
+  vlen: ${ getattr(waveform, 'csi_len', 1) }
+  optional: true
+  hide: ${ waveform is None }
+
+asserts:
+- ${ waveform is None or isinstance(waveform, afdm.Waveform) }
+- ${ waveform is not None or model not in ('doubly-selective', 'static') }
+- ${ waveform is not None or not frame_sync }
+- ${ waveform is not None or not doppler or doppler_unit != 'max_doppler' or model == 'awgn' }
+- ${ model != 'doubly-selective' or waveform.cpp_len >= (num_paths or 8) - 1 }
+- ${ model != 'static' or waveform.cpp_len >= (num_paths or 9) - 1 }
+- ${ waveform is None or model not in ('epa', 'eva', 'etu') or waveform.cpp_len >= afdm.Channel(model, sample_rate=sample_rate).prefix_needed() }
+- ${ waveform is None or not model.startswith('tdl') or waveform.cpp_len >= afdm.Channel(model, delay_spread=delay_spread, sample_rate=sample_rate).prefix_needed() }
+- ${ waveform is None or model != 'paths' or waveform.cpp_len >= afdm.Channel(paths=paths, sample_rate=sample_rate).prefix_needed() }
+- ${ model != 'file' or path_file != '' }
+- ${ num_paths is None or num_paths >= 1 }
+- ${ doppler is None or doppler >= 0 }
+- ${ sample_rate > 0 and carrier_hz > 0 and signal_power > 0 }
+- ${ abs(freq_offset_hz) <= sample_rate / 2 }
+- ${ abs(clock_ppm) <= 10000 }
+- ${ phase_noise_hz >= 0 }
+- ${ abs(iq_gain_db) <= 20 and abs(iq_phase_deg) <= 45 }
+- ${ clip_level is None or clip_level > 0 }
+- ${ seed is None or seed >= 0 }
+
+templates:
+  imports: from gnuradio import afdm
+  make: |-
+    afdm.channel_emulator(
+        ${waveform},
+        '${'paths' if model == 'file' else model}',
+    % if model == 'paths':
+        paths=${paths},
+    % elif model == 'file':
+        paths=${path_file},
+    % elif model in ('doubly-selective', 'static'):
+        num_paths=${num_paths},
+    % elif str(model).startswith('tdl'):
+        delay_spread=${delay_spread},
+    % endif
+    % if model not in ('static', 'awgn'):
+        ${doppler_unit}=${doppler},
+    % endif
+        snr_db=${snr_db},
+        signal_power=${signal_power},
+        sample_rate=${sample_rate},
+        carrier_hz=${carrier_hz},
+        seed=${seed},
+        freq_offset_hz=${freq_offset_hz},
+        clock_ppm=${clock_ppm},
+        phase_noise_hz=${phase_noise_hz},
+        frame_sync=${frame_sync},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_deg=${iq_phase_deg},
+        dc_offset=${dc_offset},
+        clip_level=${clip_level})
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_${doppler_unit}(${'None' if model in ('static', 'awgn') else doppler})
+
+documentation: |-
+  Multipath, fading, noise and a radio's faults. SNR and Doppler can be changed while it runs.
+
+  Waveform: the ID of an AFDM Waveform block, whose prefix must hold the channel; or None, for any other signal.
+  Model: Doubly selective and Static are the paper's Rayleigh paths, a sample apart and drawn anew each frame. TDL-A to E (3GPP TR 38.901) and EPA, EVA, ETU (LTE) fade continuously.
+  Paths: afdm.Paths(gains, delays in samples, Doppler shifts in spacings), or columns such as {'delay_ns': [0, 90], 'power_db': [0, -3]}.
+  File: the same columns in a CSV file with a header.
+  Number of paths: None gives the paper's 8, or 9 for Static.
+  SNR: Signal power over the complex noise variance. float('inf') turns the noise off.
+  Doppler: the largest shift, in the Doppler unit. None follows the waveform for the paper's model, and is 120 km/h at the Carrier for the others.
+  Seed: the same seed gives the same output. None draws one and prints it.
+  Frequency offset, Clock error, Phase noise: these build up along the stream, unless Synchronise each frame starts them again at every frame. The csi port leaves them out.
+  I/Q gain, I/Q phase, DC offset, Clip level: applied after the noise, in that order. DC and the clip level are amplitudes.
+
+  in, out: samples. Fractional delays add 3 samples to every path (15 with no Waveform), and a clock error adds 16.
+  csi: each frame's true channel and noise variance, for a detector.
+
+file_format: 1

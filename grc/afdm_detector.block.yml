@@ -1,0 +1,89 @@
+id: afdm_detector
+label: AFDM Detector
+category: '[AFDM]/Detectors'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: afdm_waveform_0
+  hide: part
+- id: detector
+  label: Detector
+  dtype: raw
+  default: "'auto'"
+  options: ["'auto'", "'ep-t'", "'ep-af'", "'mmse'", "'ep-dense'", "'ep-t-paper'", "'ep-af-paper'", "'mrc'", "'one-tap'"]
+  option_labels: [Auto, EP-T, EP-AF, MMSE, Dense EP, EP-T as printed, EP-AF as printed, MRC, One tap]
+- id: csi
+  label: Channel
+  dtype: enum
+  default: auto
+  options: [auto, known, estimated]
+  option_labels: [Estimated if there is a pilot, Known, Estimated]
+  hide: ${ 'part' if csi == 'auto' else 'none' }
+- {id: llr, label: LLR output, dtype: bool, default: 'False', hide: part}
+- {id: symbols, label: Symbol output, dtype: bool, default: 'False', hide: part}
+- {id: iterations, label: Iterations, category: Advanced, dtype: raw, default: None, hide: part}
+- {id: damping, label: Damping, category: Advanced, dtype: raw, default: None, hide: part}
+- {id: threads, label: Threads, category: Advanced, dtype: int, default: '1', hide: part}
+- id: options
+  label: Options
+  category: Advanced
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if options else 'part' }
+
+inputs:
+- dtype: complex
+- label: csi
+  dtype: complex
+  vlen: ${ getattr(waveform, 'csi_len', 1) }
+  hide: ${ csi != 'known' and getattr(waveform, 'pilots', False) }
+
+outputs:
+- {label: bits, dtype: byte}
+- {label: soft, dtype: "${ 'float' if llr else 'complex' }", hide: '${ not (llr or symbols) }'}
+- {label: symbols, dtype: complex, hide: '${ not (llr and symbols) }'}
+- id: stats
+  domain: message
+  optional: true
+  hide: ${ csi == 'known' or not getattr(waveform, 'pilots', False) }
+- id: picture
+  domain: message
+  optional: true
+  hide: ${ csi == 'known' or not getattr(waveform, 'pilots', False) }
+
+asserts:
+- ${ isinstance(waveform, afdm.Waveform) }
+- ${ csi != 'estimated' or waveform.pilots }
+- ${ iterations is None or iterations >= 1 }
+- ${ damping is None or 0 < damping <= 1 }
+- ${ threads >= 1 }
+
+templates:
+  imports: from gnuradio import afdm
+  make: >-
+    afdm.detector(${waveform}, ${detector}, csi='${csi}', llr=${llr}, symbols=${symbols},
+    iterations=${iterations}, damping=${damping}, threads=${threads}, **${options})
+
+documentation: |-
+  Detects AFDM frames with any detector. Auto picks EP-AF for each frame whose channel allows it, and EP-T for the others.
+
+  Waveform: the ID of an AFDM Waveform block.
+  Detector: one from the list, or the name of your own Python function.
+  Channel: known, from the csi port, or estimated from the waveform's pilot.
+  LLR output, Symbol output: add the soft outputs.
+  Iterations, Damping: None keeps the detector's tuned values.
+  Threads: how many share each batch of frames.
+  Options: a dictionary of the detector's own settings, such as {'k': 8} or {'band': 4}.
+
+  in: waveform.frame_len samples a frame, with the first frame at the first sample.
+  csi: each frame's channel and noise variance, from an AFDM Channel Emulator.
+  bits: waveform.bits_per_frame a frame, one a byte.
+  soft: log P(1)/P(0) for each bit; or the symbols, if only they are asked for.
+  symbols: soft estimates of the data symbols.
+  stats: a dictionary of the estimated snr_db, delay_spread (samples) and doppler_spread (subcarrier spacings), four times a second.
+  picture: the estimated channel's power in dB, for a QT GUI Time Raster Sink of 64 columns. Each row is a delay; the columns span a Doppler shift of ±(max_doppler + 2) spacings.
+
+file_format: 1

@@ -1,0 +1,41 @@
+id: afdm_modulator
+label: AFDM Modulator
+category: '[AFDM]/Waveform'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: afdm_waveform_0
+  hide: part
+- id: input_type
+  label: Input
+  dtype: enum
+  default: bits
+  options: [bits, symbols]
+  option_labels: [Bits, Symbols]
+
+inputs:
+- dtype: ${ 'byte' if input_type == 'bits' else 'complex' }
+
+outputs:
+- dtype: complex
+
+asserts:
+- ${ isinstance(waveform, afdm.Waveform) }
+
+templates:
+  imports: from gnuradio import afdm
+  make: afdm.modulator(${waveform}, input_type='${input_type}')
+
+documentation: |-
+  Maps data to AF-domain bins, applies the inverse DAFT and adds the chirp-periodic prefix.
+
+  Waveform: the ID of an AFDM Waveform block.
+  Input: bits, one a byte (use Unpack K Bits on packed bytes), or your own complex symbols.
+
+  in: waveform.bits_per_frame bits, or waveform.symbols_per_frame symbols, for each frame. Data left over at the end of a stream, too little for a frame, is not sent.
+  out: waveform.frame_len samples a frame, of mean power 1.
+
+file_format: 1

@@ -1,0 +1,1 @@
+"""GNU Radio blocks: buffers, tags and messages around the functions of `phy` and `channel`."""

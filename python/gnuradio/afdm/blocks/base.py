@@ -1,0 +1,156 @@
+"""The base of every AFDM block: failures that end the graph, large buffers, tags and messages."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import gnuradio.gr as gr
+import numpy as np
+import pmt
+from gnuradio.afdm.blocks.flowgraph import Member, stop_graph_of
+from gnuradio.afdm.phy.waveform import Waveform
+
+WORK_DONE = -1
+WORK_CALLED_PRODUCE = -2
+
+# A call into Python costs as much as detecting ten frames, so a call should carry hundreds.
+BUFFER_SAMPLES = 1 << 17
+_FEWEST_BUFFERED_FRAMES = 32
+_REPORT_SECONDS = 0.25
+
+
+def checked_waveform(waveform: object) -> Waveform:
+    if not isinstance(waveform, Waveform):
+        raise TypeError(f"waveform must be an afdm.Waveform, not {type(waveform).__name__}")
+    return waveform
+
+
+def buffered_frames(waveform: Waveform) -> int:
+    """How many frames a buffer should hold. The scheduler offers half of it to a call."""
+    return max(_FEWEST_BUFFERED_FRAMES, BUFFER_SAMPLES // waveform.frame_len)
+
+
+def channel_item(waveform: Waveform) -> np.dtype:
+    """The item of a channel port: the state of the channel over one frame."""
+    return np.dtype((np.complex64, (waveform.csi_len,)))
+
+
+class Block(Member, gr.basic_block):
+    """A general block. Subclasses write `process`, and call `consume` and `produce` in it.
+
+    An exception in `process`, `on_start`, `on_stop` or a message handler is kept in `failure`,
+    printed, and ends the flowgraph. Tags move only through `copy_tags`. Unless `forecast` is
+    overridden, `process` runs as soon as every input has one item.
+    """
+
+    def __init__(
+        self, name: str, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0
+    ) -> None:
+        most = len(outputs)
+        signature = gr.gateway.py_io_signature(most - optional_outputs, most, outputs)
+        gr.basic_block.__init__(self, name, list(inputs), signature)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._sizing_rate = 1.0
+        self._next_report = 0.0
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
+        """Move one batch. Return WORK_DONE to end the stream."""
+        raise NotImplementedError
+
+    def on_start(self) -> None:
+        """Called in the block's thread before the first `process`."""
+
+    def on_stop(self) -> None:
+        """Called in the block's thread after the last `process`."""
+
+    def reserve_output(self, *items: int) -> None:
+        """Ask for buffers of at least this many items, one number an output port."""
+        for port, count in enumerate(items):
+            self.set_min_output_buffer(port, count)
+
+    def reserve_input(self, items: int) -> None:
+        """Make whatever feeds this block buffer `items` on each port. Set the multiple first."""
+        # The scheduler gives a block's sources room for 2 * output_multiple / relative_rate.
+        self._sizing_rate = 2 * self.output_multiple() / items
+        self.set_relative_rate(self._sizing_rate)
+
+    def buffer_fill(self) -> tuple[list[float], list[float]]:
+        """How full each input buffer and each output buffer is now, from 0 to 1."""
+        # The performance counters are the only view of the buffers that Python is given.
+        detail = self.detail()
+        detail.start_perf_counters()
+        detail.stop_perf_counters(0, 0)
+        return detail.pc_input_buffers_full(), detail.pc_output_buffers_full()
+
+    def copy_tags(self, items: int, place: Callable[[int], int], ports: Iterable[int]) -> None:
+        """Copy the tags of the next `items` of input 0. Call it before `consume` and `produce`.
+
+        `place` maps an index in this call's input to one in its output.
+        """
+        tags = self.get_tags_in_window(0, 0, items)
+        for port in ports if tags else ():
+            read, written = self.nitems_read(0), self.nitems_written(port)
+            for tag in tags:
+                offset = written + place(tag.offset - read)
+                self.add_item_tag(port, offset, tag.key, tag.value, tag.srcid)
+
+    def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Register a message port whose handler may raise."""
+
+        def guarded(message: Any) -> None:
+            self._guarded(handler, message)
+
+        # The gateway looks a handler up on the block, by its name.
+        guarded.__name__ = f"_on_{port}_message"
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def add_message_output(self, port: str) -> None:
+        self.message_port_register_out(pmt.intern(port))
+
+    def publish(self, port: str, fields: dict[str, Any]) -> None:
+        """Send `fields` as a PMT dictionary."""
+        self.message_port_pub(pmt.intern(port), pmt.to_pmt(fields))
+
+    def report_is_due(self) -> bool:
+        """True at most four times a second."""
+        now = time.monotonic()
+        if now < self._next_report:
+            return False
+        self._next_report = now + _REPORT_SECONDS
+        return True
+
+    def fail(self, error: Exception) -> None:
+        """Record and print the block's first failure, and end the flowgraph."""
+        if self.failure is None:
+            self.failure = error
+            print(f"{self.name()} stopped the flowgraph: {error}", file=sys.stderr)
+        stop_graph_of(self)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        status = self._guarded(self.process, inputs, outputs) if self.failure is None else None
+        return WORK_DONE if status == WORK_DONE or self.failure else WORK_CALLED_PRODUCE
+
+    def start(self) -> bool:
+        # The buffers exist by now, and a sink with a tiny rate would never be called.
+        self.set_relative_rate(1.0)
+        self._guarded(self.on_start)
+        return True
+
+    def stop(self) -> bool:
+        self.set_relative_rate(self._sizing_rate)
+        self._guarded(self.on_stop)
+        return True
+
+    def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # An exception that reached the scheduler would leave `top_block.run()` waiting for ever.
+        try:
+            return function(*arguments)
+        except Exception as error:
+            self.fail(error)
+            return None

@@ -1,0 +1,18 @@
+"""AFDM frames in, AF-domain bins out."""
+
+import numpy as np
+from gnuradio.afdm.blocks.base import checked_waveform
+from gnuradio.afdm.blocks.frame_block import FrameBlock, Port
+from gnuradio.afdm.phy.waveform import Waveform
+
+
+class demodulator(FrameBlock):
+    """Drops each frame's prefix and applies the DAFT: all `waveform.n` bins, not equalised."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        waveform = checked_waveform(waveform)
+        samples, bins = Port(np.complex64, waveform.frame_len), Port(np.complex64, waveform.n)
+        super().__init__("afdm_demodulator", waveform, [samples], [bins])
+
+    def convert(self, *frames: np.ndarray) -> list[np.ndarray]:
+        return [self.waveform.demodulate(frames[0])]

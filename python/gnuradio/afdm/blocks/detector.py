@@ -1,0 +1,98 @@
+"""Received frames in, bits out, with any detector."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio.afdm.blocks.base import channel_item, checked_waveform
+from gnuradio.afdm.blocks.frame_block import FrameBlock, Port
+from gnuradio.afdm.channel.delay_doppler import delay_doppler_db
+from gnuradio.afdm.phy import csi as channel_state
+from gnuradio.afdm.phy.checks import choose
+from gnuradio.afdm.phy.detection import Detector
+from gnuradio.afdm.phy.waveform import Waveform
+
+_FIGURES = ("snr_db", "delay_spread", "doppler_spread")
+
+
+class detector(FrameBlock):
+    """Detects frames that start at the first sample of the stream.
+
+    Inputs: samples, and with `csi="known"` the channel port of a `channel_emulator`. `"estimated"`
+    works from the pilot instead, and `"auto"` does so if the waveform has one.
+
+    Outputs: bits, one a byte; then log P(1)/P(0) for each bit if `llr`; then the soft estimates
+    of the data symbols if `symbols`.
+
+    While it estimates the channel, the block reports four times a second. The `stats` port and
+    `stats()` give `snr_db`, `delay_spread` (samples) and `doppler_spread` (subcarrier spacings),
+    each the median over the latest frames. The `picture` port gives a PDU of one frame's power in
+    dB, 64 Doppler cells for each delay.
+
+    `detector`, `iterations`, `damping`, `threads` and `options` are those of `afdm.detect`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        detector: str | Callable[..., Any] = "auto",
+        *,
+        csi: str = "auto",
+        llr: bool = False,
+        symbols: bool = False,
+        iterations: int | None = None,
+        damping: float | None = None,
+        threads: int = 1,
+        **options: Any,
+    ) -> None:
+        waveform = checked_waveform(waveform)
+        csi = choose("csi", csi, ("auto", "known", "estimated"))
+        if csi == "estimated" and not waveform.pilots:
+            raise ValueError("csi='estimated' needs a Waveform with pilots=True")
+        inputs = [Port(np.complex64, waveform.frame_len)]
+        if csi == "known" or not waveform.pilots:
+            inputs.append(Port(channel_item(waveform), 1))
+        outputs = [Port(np.uint8, waveform.bits_per_frame)]
+        if llr:
+            outputs.append(Port(np.float32, waveform.bits_per_frame))
+        if symbols:
+            outputs.append(Port(np.complex64, waveform.symbols_per_frame))
+        super().__init__(f"afdm_{type(self).__name__}", waveform, inputs, outputs)
+        self._gives_llr, self._gives_symbols = llr, symbols
+        self._detect = Detector(
+            waveform, detector, iterations=iterations, damping=damping, threads=threads, **options
+        )
+        self._stats: dict[str, float] = {}
+        self.add_message_output("stats")
+        self.add_message_output("picture")
+
+    def stats(self) -> dict[str, float]:
+        """The latest report on the estimated channel. Empty before the first."""
+        return dict(self._stats)
+
+    def convert(self, *frames: np.ndarray) -> list[np.ndarray]:
+        samples, *known = frames
+        paths, noise_var = channel_state.unpack(self.waveform, *known) if known else (None, None)
+        result = self._detect(samples, paths, noise_var)
+        if not known and self.report_is_due():
+            self._report(result.estimate)
+        outputs: list[np.ndarray] = [result.bits]
+        if self._gives_llr:
+            outputs.append(result.llr)
+        if self._gives_symbols:
+            outputs.append(result.symbols[:, self.waveform.data_bins])
+        return outputs
+
+    def _report(self, estimate: Any) -> None:
+        figures = np.array([getattr(estimate, name) for name in _FIGURES])
+        # Silence and NaN samples say nothing about the channel.
+        usable = np.flatnonzero(np.isfinite(figures).all(axis=0))
+        if not len(usable):
+            return
+        self._stats = dict(zip(_FIGURES, np.median(figures[:, usable], 1).tolist(), strict=True))
+        self.publish("stats", self._stats)
+        port = pmt.intern("picture")
+        if not pmt.is_null(self.message_subscribers(port)):
+            picture = delay_doppler_db(estimate.taps()[usable[-1]], self.waveform.max_doppler)
+            self.message_port_pub(port, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(picture.reshape(-1))))

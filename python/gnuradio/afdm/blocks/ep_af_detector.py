@@ -1,0 +1,16 @@
+"""The paper's EP-AF as a block."""
+
+from typing import Any
+
+from gnuradio.afdm.blocks.detector import detector
+from gnuradio.afdm.phy.waveform import Waveform
+
+
+class ep_af_detector(detector):
+    """Expectation propagation in the AF domain, for channels without fractional Doppler.
+
+    Ports and settings are those of `detector`.
+    """
+
+    def __init__(self, waveform: Waveform, **settings: Any) -> None:
+        super().__init__(waveform, "ep-af", **settings)

@@ -1,0 +1,79 @@
+"""The base of the blocks that turn whole frames into whole frames."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio.afdm.blocks.base import Block, buffered_frames
+from gnuradio.afdm.phy.waveform import Waveform
+
+# Any stock buffer can hold this many items. Longer frames are gathered in pieces when need be.
+_LONGEST_WAIT = 2048
+
+
+class Port(NamedTuple):
+    dtype: Any
+    per_frame: int
+
+
+class FrameBlock(Block):
+    """Subclasses write `convert`. Inputs after the first carry one item a frame.
+
+    A tag moves to the same place in its frame on every output. Items left over at the end of a
+    stream, too few for a frame, give no output.
+    """
+
+    def __init__(
+        self, name: str, waveform: Waveform, inputs: Sequence[Port], outputs: Sequence[Port]
+    ) -> None:
+        super().__init__(name, [port.dtype for port in inputs], [port.dtype for port in outputs])
+        self.waveform = waveform
+        self._frame_items = inputs[0].per_frame
+        self._output_items = [port.per_frame for port in outputs]
+        self._partial = np.empty(self._frame_items, inputs[0].dtype)
+        self._gathered = 0
+        self._multiple = max(self._output_items)
+        frames = buffered_frames(waveform)
+        self.set_output_multiple(self._multiple)
+        self.set_max_noutput_items(frames * self._multiple)
+        self.reserve_output(*[frames * self._multiple] * len(outputs))
+        # A reservation holds for every input, and a channel port's items are large.
+        self.reserve_input(frames * self._frame_items if len(inputs) == 1 else 2)
+
+    def convert(self, *frames: np.ndarray) -> Sequence[np.ndarray]:
+        """From a (frames, items) array for each input, make one for each output."""
+        raise NotImplementedError
+
+    def set_max_noutput_items(self, items: int) -> None:
+        """As for any block, but never less than a frame, which would stall the stream."""
+        self.gateway.set_max_noutput_items(max(items, self._multiple))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [min(self._frame_items - self._gathered, _LONGEST_WAIT)] + [1] * (ninputs - 1)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        stream, *per_frame = inputs
+        size, gathered = self._frame_items, self._gathered
+        if gathered or len(stream) < size:
+            taken = min(len(stream), size - gathered)
+            self._partial[gathered : gathered + taken] = stream[:taken]
+            count, self._gathered = divmod(gathered + taken, size)
+            frames = self._partial.reshape(1, size)
+        else:
+            room = len(outputs[0]) // self._multiple
+            count = min(room, len(stream) // size, *map(len, per_frame))
+            taken = count * size
+            frames = stream[:taken].reshape(count, size)
+        for port, items in enumerate(self._output_items):
+            self._copy_frame_tags(taken, gathered, port, items)
+        if count:
+            results = self.convert(frames, *(items[:count] for items in per_frame))
+            for port, result in enumerate(results):
+                outputs[port][: result.size].reshape(result.shape)[...] = result
+                self.produce(port, result.size)
+        self.consume(0, taken)
+        for port in range(1, len(inputs)):
+            self.consume(port, count)
+
+    def _copy_frame_tags(self, taken: int, gathered: int, port: int, items: int) -> None:
+        self.copy_tags(taken, lambda index: (gathered + index) * items // self._frame_items, [port])

@@ -1,0 +1,35 @@
+"""The whole chain as one flowgraph: bits, modulator, channel, detector and BER probe."""
+
+from typing import Any
+
+import gnuradio.gr as gr
+from gnuradio.afdm.blocks.ber_probe import ber_probe
+from gnuradio.afdm.blocks.bit_source import bit_source
+from gnuradio.afdm.blocks.channel_emulator import channel_emulator
+from gnuradio.afdm.blocks.detector import detector
+from gnuradio.afdm.blocks.modulator import modulator
+from gnuradio.afdm.channel import Channel
+from gnuradio.afdm.phy.waveform import Waveform
+
+
+class Loopback(gr.top_block):
+    """Run it with `flowgraph.run`, then read `probe`. `detection` goes to the detector block."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        channel: Channel,
+        snr_db: float,
+        frames: int,
+        seed: int,
+        **detection: Any,
+    ) -> None:
+        super().__init__("afdm_loopback")
+        source = bit_source(waveform, frames, seed)
+        emulator = channel_emulator(waveform, channel, snr_db=snr_db, seed=seed, frame_sync=True)
+        self.detector = detector(waveform, **detection)
+        self.probe = ber_probe(waveform)
+        self.connect(source, modulator(waveform), emulator, self.detector, self.probe)
+        self.connect(source, (self.probe, 1))
+        if self.detector.input_signature().max_streams() > 1:
+            self.connect((emulator, 1), (self.detector, 1))

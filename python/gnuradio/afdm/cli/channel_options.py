@@ -1,0 +1,95 @@
+"""The flags that describe a channel and its waveform, for `afdm loopback` and `afdm ber`."""
+
+import argparse
+import re
+from dataclasses import fields
+from typing import Any
+
+from gnuradio.afdm.channel import MODEL_NAMES, Channel
+from gnuradio.afdm.cli.options import UsageError, integer, number, positive_number, usage_errors
+from gnuradio.afdm.phy.waveform import Waveform
+
+_SECONDS = {"": 1, "s": 1, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9, "n": 1e9}
+_FLAGS = {"model": "--channel", "speed_kmh": "--speed", "carrier_hz": "--carrier",
+          "freq_offset_hz": "--freq-offset", "phase_noise_hz": "--phase-noise"}  # fmt: skip
+
+
+def _seconds(text: str) -> float:
+    digits, unit = re.findall(r"^(.*?)\s*(n|[mnuµμ]?s|)$", text.strip(), re.DOTALL)[0]
+    return number(digits) / _SECONDS[unit]
+
+
+def _complex(text: str) -> complex:
+    try:
+        return complex(re.sub("i$", "j", text.replace(" ", "")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.1+0.05j") from None
+
+
+def _flag(setting: str) -> str:
+    return _FLAGS.get(setting, "--" + setting.replace("_", "-"))
+
+
+def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `channel_from` and `waveform_from` read. The modulation is not one."""
+    channel = parser.add_argument_group("channel")
+    radio = parser.add_argument_group("receiver faults (clock and carrier restart at each frame)")
+    frame = parser.add_argument_group("waveform (by default, fitted to the channel)")
+    models = ", ".join(MODEL_NAMES[:-1])
+    table: list[tuple[Any, str, Any, str, str]] = [
+        (channel, "model", str, "NAME", f"{models} (default: the first, which is the paper's)"),
+        (channel, "paths", str, "FILE", "your own paths: delay, power or gain, and Doppler"),
+        (channel, "num_paths", integer(1), "P", "of the paper's channels (default 8; static 9)"),
+        (channel, "delay_spread", _seconds, "TIME", "RMS, of a TDL model (default 300ns)"),
+        (channel, "max_doppler", number, "NU", "in subcarrier spacings (the paper's channel: 1)"),
+        (channel, "doppler_hz", number, "HZ", "the largest Doppler shift in Hz, instead"),
+        (channel, "speed_kmh", number, "KMH", "or the speed in km/h (standard profiles: 120)"),
+        (channel, "carrier_hz", positive_number, "HZ", "default 4G"),
+        (channel, "sample_rate", positive_number, "HZ", "default 3.84M"),
+        (radio, "freq_offset_hz", number, "HZ", "carrier frequency offset"),
+        (radio, "clock_ppm", number, "PPM", "sample-clock error"),
+        (radio, "phase_noise_hz", number, "HZ", "oscillator linewidth"),
+        (radio, "iq_gain_db", number, "DB", "gain of I over Q"),
+        (radio, "iq_phase_deg", number, "DEG", "quadrature error"),
+        (radio, "dc_offset", _complex, "Z", "complex amplitude; the signal's RMS is 1"),
+        (radio, "clip_level", positive_number, "A", "largest amplitude of I and of Q"),
+        (frame, "n", integer(1), "N", "symbols a frame (default 256)"),
+        (frame, "cpp_len", integer(0), "SAMPLES", "prefix length"),
+        (frame, "c1", number, "C1", "first chirp rate"),
+        (frame, "c2", number, "C2", "second chirp rate"),
+    ]
+    for group, setting, parse, metavar, text in table:
+        group.add_argument(_flag(setting), dest=setting, type=parse, metavar=metavar, help=text)
+    frame.add_argument(
+        "--csi",
+        type=str.lower,
+        choices=("known", "estimated"),
+        default="known",
+        help="tell the detector the channel (default), or estimate it from a pilot",
+    )
+
+
+def channel_from(args: argparse.Namespace) -> Channel:
+    names = [field.name for field in fields(Channel)]
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    try:
+        return Channel(**given)
+    except OSError as error:
+        raise UsageError(f"--paths {args.paths}: {error.strerror}") from error
+    except ValueError as error:
+        # The library names its arguments; here the user typed flags.
+        message = str(error)
+        if not message.startswith(f"{args.paths}:"):
+            pattern = r"^(?:model|paths)\b|\b(?:" + "|".join(n for n in names if "_" in n) + r")\b"
+            message = re.sub(pattern, lambda match: _flag(match[0]), message)
+        raise UsageError(message) from error
+
+
+def waveform_from(args: argparse.Namespace, channel: Channel, **settings: Any) -> Waveform:
+    """The waveform that the flags ask for. `settings`, such as `modulation`, override them."""
+    given = {name: getattr(args, name) for name in ("n", "cpp_len", "c1", "c2")}
+    given = {name: value for name, value in given.items() if value is not None}
+    with usage_errors():
+        waveform = channel.waveform(**given | {"pilots": args.csi == "estimated"} | settings)
+        channel.check(waveform)
+    return waveform
