@@ -8,7 +8,7 @@
 #include "daft_tables.h"
 
 #include <gnuradio/afdm/band.h>
-#include <gnuradio/afdm/ep.h>
+#include <gnuradio/afdm/estimation.h>
 #include <gnuradio/afdm/qam.h>
 
 #include <cmath>
@@ -57,6 +57,17 @@ struct EpJob {
     float* misfits;
 };
 
+struct PilotJob {
+    const Daft::Tables& tables;
+    Frames received;
+    ChannelModel model;
+    const float* least_noise;
+    KnownBins known;
+    EpSettings settings;
+    SoftSymbols out;
+    ChannelEstimates estimates;
+};
+
 template <class Job>
 using Kernel = void (*)(const Job&, Range, Arena&);
 
@@ -67,6 +78,7 @@ struct Kernels {
     Kernel<BandSystems<float>> solve_real_band;
     Kernel<BandSystems<Complex>> solve_complex_band;
     Kernel<EpJob> ep_t, ep_af;
+    Kernel<PilotJob> pilot_ep;
     double (*multiply_adds)(std::size_t rounds);
 };
 

@@ -48,7 +48,7 @@ private:
 
 /// A Detector has: state() and state_size(), all that changes between iterations; start(), which
 /// resets it; load_frames(lanes); iterate(), which returns the finished lanes; and emit(lanes).
-template <class Detector, class Job = EpJob>
+template <class Detector, class Job>
 void run_in_lanes(const Job& job, Range range, Arena& arena) {
     Detector detector(job, arena);
     Parking parking(detector.state_size(), arena);

@@ -5,11 +5,13 @@
 #include "ep_af.h"
 #include "ep_t.h"
 #include "noise.h"
+#include "pilot_ep.h"
 
 namespace gr::afdm {
 
-const Kernels AFDM_KERNELS = {modulate_kernel,   demodulate_kernel,  propagate_kernel,
-                              add_noise_kernel,  band_kernel<float>, band_kernel<Complex>,
-                              run_in_lanes<EpT>, run_in_lanes<EpAf>, multiply_adds_kernel};
+const Kernels AFDM_KERNELS = {modulate_kernel,     demodulate_kernel,  propagate_kernel,
+                              add_noise_kernel,    band_kernel<float>, band_kernel<Complex>,
+                              run_in_lanes<EpT>,   run_in_lanes<EpAf>, run_in_lanes<PilotEp>,
+                              multiply_adds_kernel};
 
 }  // namespace gr::afdm

@@ -112,6 +112,12 @@ public:
     }
 
     Vec iterations() const { return iterations_; }
+    int data_bins() const { return data_bins_; }
+    const CVec* posterior_mean() const { return posterior_mean_; }
+    Vec data_variance() const { return posterior_variance_ * (float(n_) / data_bins_); }
+
+    /// The denoiser's divergence: the share of the noise that its output follows.
+    Vec absorbed_noise() const { return posterior_variance_ / cavity_variance_; }
 
 private:
     /// Step 1: leaves the mean μ in work_, and returns posterior variance ÷ site variance.

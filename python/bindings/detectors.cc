@@ -2,7 +2,7 @@
 #include "arrays.h"
 
 #include <gnuradio/afdm/band.h>
-#include <gnuradio/afdm/ep.h>
+#include <gnuradio/afdm/estimation.h>
 
 namespace gr::afdm::bindings {
 namespace {
@@ -65,6 +65,30 @@ py::tuple ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,
     return py::make_tuple(out.as_tuple(), misfits);
 }
 
+py::tuple with_pilots(const Daft& daft, const Array<Complex>& samples, unsigned short prefix,
+                      const Array<float>& basis, const Array<float>& basis_powers,
+                      const Array<float>& data_echo, const Array<float>& pilot_echo,
+                      const Array<float>& least_noise, const KnownArrays& known,
+                      const EpSettings& settings, const Execution& execution) {
+    const Frames received = frames_of(samples, prefix);
+    check_shape(basis, {received.n, basis_powers.size()}, "basis");
+    check_shape(data_echo, {received.n}, "data_echo");
+    check_shape(pilot_echo, {received.n}, "pilot_echo");
+    check_shape(least_noise, {samples.shape(0)}, "least_noise");
+    const ChannelModel model{int(basis_powers.size()), basis.data(), basis_powers.data(),
+                             data_echo.data(), pilot_echo.data()};
+    SoftArrays out(received, false);
+    Array<Complex> coefficients(Shape{samples.shape(0), prefix + 1, model.basis_size});
+    Array<float> noise(received.count), error(received.count);
+    without_gil([&] {
+        detect_with_pilots(
+            daft, received, model, least_noise.data(), known_bins(known, received.n), settings,
+            out.view(), {coefficients.mutable_data(), noise.mutable_data(), error.mutable_data()},
+            execution);
+    });
+    return py::make_tuple(out.as_tuple(), coefficients, noise, error);
+}
+
 py::tuple ep_af(const Array<Complex>& samples, const ChannelArrays& band, const Array<float>& noise,
                 const EpSettings& settings, const Execution& execution) {
     const Frames observed = frames_of(samples, 0);
@@ -84,6 +108,7 @@ void bind_detectors(py::module_& module) {
     module.def("solve_complex_band", solve<Complex>);
     py::class_<EpSettings>(module, "EpSettings").def(py::init<int, int, float, bool>());
     module.def("detect_ep_t", ep_t);
+    module.def("detect_with_pilots", with_pilots);
     module.def("detect_ep_af", ep_af);
 }
 

@@ -64,6 +64,20 @@ def detect_ep_t(
     execution: Execution,
     /,
 ) -> tuple[_Soft, _Real]: ...
+def detect_with_pilots(
+    daft: Daft,
+    samples: _Complex,
+    prefix: int,
+    basis: _Real,
+    basis_powers: _Real,
+    data_echo: _Real,
+    pilot_echo: _Real,
+    least_noise: _Real,
+    known: tuple[_Bits, _Complex] | None,
+    settings: EpSettings,
+    execution: Execution,
+    /,
+) -> tuple[_Soft, _Complex, _Real, _Real]: ...
 def detect_ep_af(
     samples: _Complex, band: Channels, noise: _Real, settings: EpSettings, execution: Execution, /
 ) -> _Soft: ...

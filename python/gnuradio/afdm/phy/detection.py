@@ -9,6 +9,7 @@ from gnuradio.afdm.phy.checks import as_frames, noise_variances, real_number, wh
 from gnuradio.afdm.phy.detectors.base import Batch, Settings
 from gnuradio.afdm.phy.detectors.registry import DETECTOR_NAMES as DETECTOR_NAMES
 from gnuradio.afdm.phy.detectors.registry import find_method
+from gnuradio.afdm.phy.estimation import detect_with_pilots
 from gnuradio.afdm.phy.execution import MAX_THREADS
 from gnuradio.afdm.phy.paths import Paths, as_channels, check_waveform
 from gnuradio.afdm.phy.result import Detection, blank
@@ -60,7 +61,9 @@ class Detector:
         frames = len(received)
         noise = None if noise_var is None else noise_variances(noise_var, frames)
         if paths is None:
-            raise ValueError("paths must be given")
+            if not waveform.pilots:
+                raise ValueError("paths must be given, unless the Waveform has pilots=True")
+            return detect_with_pilots(waveform, received, noise, self.method, self.settings, single)
         if noise is None:
             raise ValueError("noise_var must be given with paths: a variance of at least 0")
         batch = Batch(waveform, received, as_channels(waveform, paths, frames), noise)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio.afdm.phy import qam
+from gnuradio.afdm.phy.estimate import ChannelEstimate
 from gnuradio.afdm.phy.paths import Rows
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import NDArray
@@ -60,7 +61,7 @@ class Detection:
         waveform: Waveform,
         soft: Soft,
         single: bool = False,
-        estimate: Any = None,
+        estimate: ChannelEstimate | None = None,
     ) -> None:
         self._waveform = waveform
         self._variances = soft.variances[0] if single else soft.variances

@@ -8,7 +8,7 @@ from gnuradio.afdm.phy.checks import real_number, whole_number
 
 MAX_N = 65_536
 MAX_BAND_ENTRIES = 1 << 21  # n × taps; the core then needs 1 to 1.6 GB a thread
-MAX_ESTIMATED_COEFFICIENTS = 512  # taps × basis functions
+MAX_ESTIMATED_DOPPLER = 32  # subcarrier spacings
 PILOT_SHARE = 0.32
 # A fractional delay spreads over its neighbours, so a prefix needs this many samples at each end.
 PRECURSOR_TAPS = 3
@@ -32,15 +32,6 @@ def guard_bins(n: int, cpp_len: int, c1: float) -> int:
     return max(math.ceil(abs(2 * n * c1) * (cpp_len + 1) - 1e-6) - 1, 0)
 
 
-def basis_size(max_doppler: float) -> int:
-    """Functions a tap that leave about −45 dB of a Doppler shift up to max_doppler unmodelled."""
-    if max_doppler == 0:
-        return 1
-    if max_doppler <= 0.75:
-        return 2 if max_doppler <= 0.06 else 3 if max_doppler <= 0.25 else 4 + (max_doppler > 0.5)
-    return math.ceil(2 * max_doppler + 2.5 + 0.75 * math.log2(1 + max_doppler))
-
-
 def check_room_for_pilots(n: int, cpp_len: int, max_doppler: float, c1: float) -> None:
     needed = 2 * math.ceil(max_doppler - 0.5) + 1
     if cpp_len > 0 and not needed - 1e-6 <= abs(2 * n * c1) <= n:
@@ -56,10 +47,13 @@ def check_room_for_pilots(n: int, cpp_len: int, max_doppler: float, c1: float) -
             f"{reserved + 1}; n={1 << (3 * reserved).bit_length()} leaves two thirds or more for "
             "data, if max_doppler stays the same in subcarrier spacings"
         )
-    if (cpp_len + 1) * basis_size(max_doppler) > MAX_ESTIMATED_COEFFICIENTS:
+    if max_doppler > MAX_ESTIMATED_DOPPLER:
         raise ValueError(
-            f"with pilots and max_doppler={max_doppler:g}, cpp_len + 1 must be at most "
-            f"{MAX_ESTIMATED_COEFFICIENTS // basis_size(max_doppler)}; got cpp_len={cpp_len}"
+            f"with pilots, max_doppler must be at most {MAX_ESTIMATED_DOPPLER}; got {max_doppler:g}"
+        )
+    if (cpp_len + 1) * n > MAX_BAND_ENTRIES:
+        raise ValueError(
+            f"with pilots and n={n}, cpp_len must be below {MAX_BAND_ENTRIES // n}; got {cpp_len}"
         )
 
 

@@ -76,6 +76,8 @@ class Method:
     # Each option's check, called with its name and value.
     options: Mapping[str, Callable[[str, Any], Any]] = field(default_factory=dict)
     check_waveform: Callable[[Waveform], None] = any_waveform
+    # Then a channel estimated from pilots is taken to be static.
+    needs_af_band: bool = False
 
     def checked_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         for name in given.keys() - self.options.keys():

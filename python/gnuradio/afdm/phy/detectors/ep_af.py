@@ -73,4 +73,4 @@ def _run_one_shape(batch: Batch, settings: Settings, layout: Layout, rows: Rows)
     )
 
 
-EP_AF = Method("ep-af", run, {"shortcuts": flag})
+EP_AF = Method("ep-af", run, {"shortcuts": flag}, needs_af_band=True)

@@ -1,0 +1,84 @@
+"""An estimated channel, and the link figures that follow from it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class ChannelEstimate:
+    """What `detect` learned from pilots and data. Each figure has one value a frame.
+
+    A frame of zeros or NaN has no power: its SNR is −inf and its other figures are 0.
+
+    Attributes:
+        noise_var: The variance of all that the channel model does not explain: noise, and echoes
+            or Doppler beyond the Waveform's range.
+    """
+
+    def __init__(
+        self, coefficients: NDArray[np.complex64], basis: NDArray[np.float32], noise_var: Any
+    ) -> None:
+        self._coefficients = coefficients  # (frames, taps, size)
+        self._basis = basis  # (n, size)
+        self.noise_var: Any = noise_var
+
+    def taps(self) -> NDArray[np.complex64]:
+        """(frames, cpp_len + 1, n) per-sample taps, as `detect` and `propagate` take them."""
+        return self._coefficients @ self._basis.T.astype(np.complex64)
+
+    @property
+    def power(self) -> Any:
+        """The channel's mean power gain."""
+        return self._tap_powers.sum(axis=-1)
+
+    @property
+    def snr_db(self) -> Any:
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.power / np.maximum(self.noise_var, np.finfo(np.float32).tiny))
+
+    @property
+    def mean_delay(self) -> Any:
+        """In samples."""
+        return self._delay_moment(1)
+
+    @property
+    def delay_spread(self) -> Any:
+        """RMS about the mean, in samples."""
+        return np.sqrt(np.maximum(self._delay_moment(2) - self.mean_delay**2, 0))
+
+    @property
+    def mean_doppler(self) -> Any:
+        """In subcarrier spacings. It includes any frequency offset."""
+        return self._doppler_moments[0]
+
+    @property
+    def doppler_spread(self) -> Any:
+        """RMS about the mean, in subcarrier spacings."""
+        first, second = self._doppler_moments
+        return np.sqrt(np.maximum(second - first**2, 0))
+
+    @cached_property
+    def _tap_powers(self) -> NDArray[np.float64]:
+        return (np.abs(self._coefficients).astype(np.float64) ** 2).sum(axis=-1)
+
+    def _per_power(self, total: Any) -> Any:
+        return total / np.maximum(self.power, np.finfo(float).tiny)
+
+    def _delay_moment(self, order: int) -> Any:
+        return self._per_power(self._tap_powers @ np.arange(self._tap_powers.shape[-1]) ** order)
+
+    @cached_property
+    def _doppler_moments(self) -> tuple[Any, Any]:
+        """From the taps' slopes: a shift of ν turns a tap by 2πν over a frame."""
+        n = len(self._basis)
+        slopes = np.gradient(self._basis.astype(np.float64), axis=0) * n / (2 * np.pi)
+
+        def mean_product(left: NDArray[Any], right: NDArray[Any]) -> Any:
+            weighted = self._coefficients.conj() @ (left.T @ right / n)
+            return self._per_power((weighted * self._coefficients).sum(axis=(-2, -1)))
+
+        return mean_product(self._basis, slopes).imag, mean_product(slopes, slopes).real
