@@ -15,7 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+from gnuradio.afdm import cli
 from gnuradio.afdm._version import __version__
+from gnuradio.afdm.cli import installation
 from gnuradio.afdm.cli.options import UsageError, note
 from gnuradio.afdm.cli.signals import StopSignals
 
@@ -40,7 +42,7 @@ class _Parser(argparse.ArgumentParser):
 def _commands() -> dict[str, str]:
     """Each subcommand's summary, read without importing it."""
     summaries = {}
-    for path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
+    for path in sorted(path for folder in cli.__path__ for path in Path(folder).glob("[a-z]*.py")):
         source = path.read_text(encoding="utf-8")
         if "\ndef add_arguments(" in source and "\ndef run(" in source:
             summaries[path.stem] = (ast.get_docstring(ast.parse(source)) or "").partition("\n")[0]
@@ -91,6 +93,12 @@ def _describe(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return f"out of memory. {text}".strip()
+    if isinstance(error, ModuleNotFoundError) and error.name in installation.PACKAGES:
+        return f"this needs the {error.name} package: {installation.install_command(error.name)}"
+    if isinstance(error, ImportError) and not installation.has_gnu_radio():
+        wanted = error.name or "gnuradio"
+        if wanted.partition(".")[0] in ("gnuradio", "pmt") and "afdm" not in wanted:
+            return f"this needs GNU Radio 3.10: {installation.GET_GNU_RADIO} (see `afdm doctor`)"
     if isinstance(error, ImportError):
         return f"{text} (`afdm doctor` checks the installation)"
     if isinstance(error, UsageError | ValueError | RuntimeError | OSError) and text:

@@ -1,0 +1,92 @@
+"""Open GNU Radio Companion with the AFDM blocks loaded.
+
+FLOWGRAPH is a .grc file or the name of an example. An example is copied to the
+current folder first, so that you can change and run it.
+"""
+
+import argparse
+import importlib.util
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from gnuradio.afdm.cli import installation
+from gnuradio.afdm.cli.options import UsageError, note
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("flowgraph", nargs="?", metavar="FLOWGRAPH", help="a file or an example")
+    parser.add_argument("--list", action="store_true", help="list the examples and their files")
+
+
+def run(args: argparse.Namespace) -> int:
+    examples = installation.examples()
+    if args.list:
+        width = max(map(len, examples), default=0)
+        for name, path in examples.items():
+            print(f"{name:<{width}}  {path}")
+        return 0
+
+    flowgraph = None if args.flowgraph is None else _find(args.flowgraph, examples)
+    _check_grc_can_start()
+    if flowgraph is None:
+        return _open_grc()
+    if flowgraph != Path(args.flowgraph) and flowgraph in examples.values():
+        flowgraph = _working_copy(flowgraph)
+    return _open_grc(str(flowgraph.absolute()))
+
+
+def _find(text: str, examples: dict[str, Path]) -> Path:
+    def plain(name: str) -> str:
+        return name.lower().replace("-", "_").removesuffix(".grc").removeprefix("afdm_")
+
+    by_name = [path for name, path in examples.items() if plain(name) == plain(text)]
+    for path in (Path(text), Path(f"{text}.grc"), *by_name):
+        if path.is_file():
+            return path
+    raise UsageError(f"{text!r} is neither a file nor an example ({', '.join(examples)})")
+
+
+def _check_grc_can_start() -> None:
+    if importlib.util.find_spec("gnuradio.grc") is None:
+        raise ImportError(f"{sys.executable} has no GNU Radio Companion", name="gnuradio.grc")
+    if installation.blocks_folder() is None:
+        raise ImportError("the AFDM block definitions are not installed")
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
+        raise RuntimeError("GRC needs a display, and DISPLAY is not set (over SSH, use ssh -X)")
+
+
+def _working_copy(example: Path) -> Path:
+    """GRC saves, and generates code, beside the file: keep both out of the installation."""
+    copy = Path(example.name)
+    if copy.exists():
+        note(f"Opening the {copy} that is already in this folder.")
+    elif os.access(".", os.W_OK):
+        shutil.copyfile(example, copy)
+        note(f"Copied the example to ./{copy}.")
+    else:
+        return example
+    return copy
+
+
+def _open_grc(*files: str) -> int:
+    # GRC runs flowgraphs with its own interpreter, so it must be ours. A session of its own keeps
+    # Ctrl-C from it, to which it would answer with a traceback.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "gnuradio.grc", *files],
+        env=installation.grc_environment(),
+        start_new_session=True,
+    ) as grc:
+        try:
+            status = grc.wait()
+        except KeyboardInterrupt:
+            with suppress(ProcessLookupError):
+                os.killpg(grc.pid, signal.SIGTERM)
+            raise
+    if status != 0:
+        raise RuntimeError(f"GRC ended with status {status}; `afdm doctor` checks the installation")
+    return 0

@@ -1,0 +1,91 @@
+"""Where this installation keeps its files, and how to add what it lacks."""
+
+import importlib.util
+import os
+import shlex
+import site
+import sys
+import sysconfig
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+IMPORT_ROOT = PACKAGE.parents[1]
+BLOCK_FILES = "afdm_*.block.yml"
+
+# Module name: its name for pip, and its Debian package if there is one.
+PACKAGES = {
+    "numpy": ("numpy", "python3-numpy"),
+    "scipy": ("scipy", "python3-scipy"),
+    "matplotlib": ("matplotlib", "python3-matplotlib"),
+    "rich": ("rich", "python3-rich"),
+    "threadpoolctl": ("threadpoolctl", "python3-threadpoolctl"),
+    "zmq": ("pyzmq", "python3-zmq"),
+    "sigmf": ("sigmf", None),
+    "distributed": ("distributed", "python3-distributed"),
+}
+GET_GNU_RADIO = "sudo apt install gnuradio, then install gr-afdm with the system's Python"
+
+
+def has_gnu_radio() -> bool:
+    return importlib.util.find_spec("gnuradio.gr") is not None
+
+
+def _checkout() -> Path | None:
+    root = IMPORT_ROOT.parent
+    return root if IMPORT_ROOT.name == "python" and (root / "run.sh").exists() else None
+
+
+def _shared_folder() -> Path | None:
+    """`share/gnuradio` in the nearest prefix above the package, where CMake and pip put it."""
+    folders = (prefix / "share" / "gnuradio" for prefix in PACKAGE.parents)
+    return next((folder for folder in folders if (folder / "examples" / "afdm").is_dir()), None)
+
+
+def blocks_folder() -> Path | None:
+    """The folder of this installation's GRC block definitions."""
+    if checkout := _checkout():
+        return checkout / "grc"
+    shared = _shared_folder()
+    return shared / "grc" / "blocks" if shared else None
+
+
+def examples() -> dict[str, Path]:
+    """The shipped flowgraphs, by name."""
+    if checkout := _checkout():
+        folders = [checkout / "examples", checkout / "apps"]
+    else:
+        shared = _shared_folder()
+        folders = [shared / "examples" / "afdm"] if shared else []
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.grc"))}
+
+
+def grc_environment() -> dict[str, str]:
+    """An environment in which GRC, and the flowgraphs it starts, find this installation."""
+    # In GRC's path the last definition wins, and in Python's the first.
+    search: dict[str, tuple[object, object]] = {}
+    search["GRC_BLOCKS_PATH"] = (os.environ.get("GRC_BLOCKS_PATH"), blocks_folder())
+    if str(IMPORT_ROOT) not in site.getsitepackages():
+        search["PYTHONPATH"] = (IMPORT_ROOT, os.environ.get("PYTHONPATH"))
+    joined = {name: os.pathsep.join(map(str, filter(None, path))) for name, path in search.items()}
+    return dict(os.environ) | joined
+
+
+def install_command(module: str) -> str:
+    """A shell command that adds one of `PACKAGES` to this Python and leaves its NumPy alone."""
+    pip_name, debian_name = PACKAGES[module]
+    pip = [sys.executable, "-m", "pip", "install"]
+    in_venv = sys.prefix != sys.base_prefix
+    if not in_venv and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
+        if debian_name and Path("/etc/debian_version").exists():
+            return f"sudo apt install {debian_name}"
+        pip += ["--user", "--break-system-packages"]
+    return shlex.join([*pip, pip_name, *_numpy_pin()])
+
+
+def _numpy_pin() -> list[str]:
+    from importlib import metadata  # slow to import, and seldom needed
+
+    try:
+        return [f"numpy=={metadata.version('numpy')}"]
+    except metadata.PackageNotFoundError:
+        return []
