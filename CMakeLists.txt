@@ -9,6 +9,9 @@ option(AFDM_PYTHON "Build the Python package, the GRC blocks and the afdm comman
 option(AFDM_IN_PLACE "Put the extension module in python/, to run from the checkout" OFF)
 option(AFDM_WERROR "Treat compiler warnings as errors" OFF)
 
+if(SKBUILD_STATE STREQUAL "editable")
+    set(AFDM_IN_PLACE ON)
+endif()
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
@@ -25,9 +28,6 @@ if(AFDM_PYTHON)
     include(cmake/Python.cmake)
 endif()
 
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/lib/CMakeLists.txt)
-    return()
-endif()
 add_subdirectory(lib)
 add_library(afdm::core ALIAS afdm_core)
 
@@ -37,4 +37,9 @@ if(AFDM_PYTHON)
         set_target_properties(_core PROPERTIES
             LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/gnuradio/afdm)
     endif()
+endif()
+
+include(cmake/Install.cmake)
+if(NOT SKBUILD)
+    include(cmake/Package.cmake)
 endif()

@@ -13,3 +13,12 @@ endif()
 
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 2.10 CONFIG REQUIRED)
+
+if(pybind11_VERSION VERSION_LESS 2.12)
+    execute_process(COMMAND ${Python_EXECUTABLE} -c "import numpy; print(numpy.__version__)"
+        OUTPUT_VARIABLE numpy_version OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+    if(numpy_version VERSION_GREATER_EQUAL 2)
+        message(FATAL_ERROR "pybind11 ${pybind11_VERSION} misreads the arrays of NumPy "
+            "${numpy_version}. Use pybind11 2.12 or later (-Dpybind11_DIR=...), or install with pip.")
+    endif()
+endif()
