@@ -1,0 +1,164 @@
+#!/usr/bin/env bash
+# One route of docs/install.md, followed as a new user would. install-matrix.sh runs this inside a
+# throw-away system: it installs and deletes freely.
+set -euxo pipefail
+[[ -d /exchange/gr-afdm ]]
+
+export HOME=/home/user DEBIAN_FRONTEND=noninteractive
+export PIP_CERT=/exchange/ca-certificates.crt PIP_CACHE_DIR=/exchange/pip-cache
+# Every route builds two folders below the source, so that they share compiled objects.
+export CMAKE_CXX_COMPILER_LAUNCHER=ccache SKBUILD_BUILD_DIR=build/pip
+export CCACHE_DIR=/exchange/ccache CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1 CCACHE_COMPILERCHECK=content
+SOURCE=$HOME/gr-afdm
+DIST=/exchange/dist
+
+rm -rf $HOME
+mkdir -p $HOME/elsewhere $DIST
+cp -r /exchange/gr-afdm $SOURCE
+cd $HOME/elsewhere
+
+apt_install() {
+    apt-get -qq update
+    apt-get -qq install -y --no-install-recommends "$@" >/dev/null
+}
+
+# The manual is under test too: the packages come from its section with this heading.
+install_documented_packages() {
+    local packages
+    packages=$(sed -n "/^## $1/,/^## /p" $SOURCE/docs/install.md |
+        sed -e ':join' -e '/\\$/{N;s/\\\n//;b join}' | sed -n 's/^sudo apt install //p')
+    # xterm spares us GNU Radio's first choice of terminal, and much of GNOME.
+    [[ $packages != *gnuradio* ]] || packages+=" xterm"
+    apt_install ${packages:?}
+}
+
+numpy_of() { "$1" -c 'import numpy; print(numpy.__version__, numpy.__file__)'; }
+fails() { if "$@"; then return 1; fi; }
+
+# Arguments: the afdm command and its Python.
+check_main_job() {
+    "$1" doctor
+    "$1" loopback --snr 14 --frames 2000 --seed 1 --json | "$2" -c '
+import json, sys
+result = json.load(sys.stdin)
+assert result["frames"] == 2000 and result["ber"] < 1e-3, result'
+    "$2" -c 'from gnuradio import afdm; afdm.modulator(afdm.Waveform())'
+
+    head -c 20000 /dev/urandom >sent
+    "$1" tx sent --to air.cf32
+    "$1" rx --from air.cf32 --output received
+    cmp sent received
+    rm sent received air.cf32
+
+    # GRC must still be open when the time is up, with nothing to complain of.
+    local example status=0
+    example=$("$1" grc --list | awk 'NR == 1 { print $1 }')
+    DISPLAY=$SCREEN timeout 20 "$1" grc "$example" >grc.log 2>&1 || status=$?
+    cat grc.log
+    [[ $status == 124 ]]
+    fails grep -E 'Traceback|Error:' grc.log
+}
+
+# Plain GRC, with no help from `afdm grc`, compiles every installed flowgraph.
+check_system_install() {
+    check_main_job "$1/bin/afdm" python3
+    grcc -o compiled "$1"/share/gnuradio/examples/afdm/*.grc
+}
+
+# Debian has no sigmf: the command that afdm prints must bring it.
+check_sigmf_cure() {
+    echo text >sent
+    fails afdm tx sent --to air.sigmf-data 2>error.log
+    apt_install python3-pip
+    eval "$(sed -n 's/.*needs the sigmf package: //p' error.log)"
+    afdm tx sent --to air.sigmf-data
+    afdm rx --from air.sigmf-data --output received
+    cmp sent received
+}
+
+check_numpy_is_debians() {
+    [[ $(numpy_of "$1") == *" /usr/lib/python3/dist-packages/numpy/__init__.py" ]]
+}
+
+check_nothing_is_left() {
+    fails python3 -c 'import gnuradio.afdm'
+    fails grep . <(find /usr -iname '*afdm*')
+}
+
+build_offline() {
+    install_documented_packages CMake
+    unshare --net cmake -S $SOURCE -B $SOURCE/build/cmake -DAFDM_WERROR=ON "$@"
+    unshare --net cmake --build $SOURCE/build/cmake
+}
+
+pip_route() {
+    install_documented_packages pip
+    python3 -m venv --system-site-packages venv
+    venv/bin/pip install "$@"
+    check_numpy_is_debians venv/bin/python
+    check_main_job venv/bin/afdm venv/bin/python
+    venv/bin/pip uninstall -y gr-afdm
+    fails venv/bin/python -c 'import gnuradio.afdm'
+}
+
+case $1 in
+demo)
+    (cd $SOURCE && ./run.sh demo)
+    check_numpy_is_debians $SOURCE/.venv/bin/python
+    check_main_job $SOURCE/.venv/bin/afdm $SOURCE/.venv/bin/python
+    ;;
+test)
+    (cd $SOURCE && ./run.sh test)
+    check_numpy_is_debians $SOURCE/.venv/bin/python
+    ;;
+cmake)
+    build_offline
+    cmake --install $SOURCE/build/cmake
+    rm -f $DIST/*.deb
+    cpack --config $SOURCE/build/cmake/CPackConfig.cmake -B $DIST
+    check_system_install /usr/local
+    check_sigmf_cure
+    check_numpy_is_debians python3
+    cmake --build $SOURCE/build/cmake --target uninstall
+    check_nothing_is_left
+    ;;
+find-package)
+    build_offline -DAFDM_PYTHON=OFF
+    cmake --install $SOURCE/build/cmake --prefix $HOME/prefix
+    cmake -S $SOURCE/examples/cpp -B consumer -DCMAKE_PREFIX_PATH=$HOME/prefix
+    cmake --build consumer
+    consumer/round_trip
+    ;;
+deb)
+    apt_install xterm $DIST/gr-afdm_*.deb
+    check_system_install /usr
+    check_sigmf_cure
+    check_numpy_is_debians python3
+    apt-get -qq remove -y gr-afdm
+    check_nothing_is_left
+    ;;
+wheel)
+    install_documented_packages pip
+    python3 -m venv builder
+    builder/bin/pip install build
+    rm -f $DIST/gr_afdm-*
+    builder/bin/python -m build --outdir $DIST $SOURCE # the wheel is built from the sdist
+    pip_route $DIST/gr_afdm-*.whl
+    ;;
+sdist) pip_route $DIST/gr_afdm-*.tar.gz ;;
+git) pip_route git+file://$SOURCE ;;
+editable) pip_route -e $SOURCE ;;
+no-gnuradio)
+    install_documented_packages "Without GNU Radio"
+    python3 -m venv venv
+    venv/bin/pip install $SOURCE
+    venv/bin/afdm ber --snr 0:4:4 --detector ep-t,mmse --plot ber.png
+    venv/bin/afdm paper --out paper
+    fails venv/bin/python -c 'from gnuradio.afdm import modulator' 2>error.log
+    grep -i 'install.*gnuradio' error.log
+    fails venv/bin/afdm loopback 2>error.log
+    grep -i 'install.*gnuradio' error.log
+    fails venv/bin/afdm doctor >doctor.log
+    grep 'apt install gnuradio' doctor.log
+    ;;
+esac
