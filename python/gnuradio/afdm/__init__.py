@@ -13,6 +13,7 @@ from gnuradio.afdm._version import __version__
 
 if TYPE_CHECKING:
     from gnuradio.afdm.phy.detection import detect as detect
+    from gnuradio.afdm.phy.detectors.matrices import channel_matrix as channel_matrix
     from gnuradio.afdm.phy.paths import Paths as Paths
     from gnuradio.afdm.phy.paths import propagate as propagate
     from gnuradio.afdm.phy.result import Detection as Detection
@@ -23,6 +24,7 @@ _MODULES = {
     "Paths": "phy.paths",
     "propagate": "phy.paths",
     "detect": "phy.detection",
+    "channel_matrix": "phy.detectors.matrices",
     "Detection": "phy.result",
     "Channel": "channel.model",
     "ChannelStream": "channel.stream",

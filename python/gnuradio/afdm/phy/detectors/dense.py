@@ -6,27 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
-from gnuradio.afdm.phy.paths import Channels, as_taps
+from gnuradio.afdm.phy.detectors.matrices import MAX_DENSE_N, af_matrix
+from gnuradio.afdm.phy.detectors.pieces import NOISE_FLOOR
+from gnuradio.afdm.phy.paths import as_taps
 from gnuradio.afdm.phy.result import Soft, blank
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import NDArray
 
 ITERATIONS = 10
 DAMPING = 0.2
-MAX_N = 4096
-# The same guards as in the core: see lib/simd/denoiser.h.
-NOISE_FLOOR = 1e-5
+# A posterior variance stays above this share of the noise, or the cavity is lost in rounding.
 SITE_FLOOR = 1e-3
-
-
-def af_matrix(waveform: Waveform, channel: Channels) -> NDArray[np.complex64]:
-    """H_AF = A H Aᴴ, (n, n), for a batch of one frame."""
-    n, prefix = waveform.n, waveform.cpp_len
-    chirps = waveform.modulate(np.eye(n, dtype=np.complex64))
-    echoes = np.zeros_like(chirps)
-    for delay, tap in enumerate(as_taps(channel, n)[0]):
-        echoes[:, prefix:] += tap * chirps[:, prefix - delay : prefix - delay + n]
-    return waveform.demodulate(echoes).T
 
 
 def _run(batch: Batch, settings: Settings) -> Soft:
@@ -38,7 +28,8 @@ def _run(batch: Batch, settings: Settings) -> Soft:
 
     def detect_frame(frame: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            matrix = af_matrix(waveform, batch.channels[frame : frame + 1])[:, data]
+            taps = as_taps(batch.channels[frame : frame + 1], waveform.n)[0]
+            matrix = af_matrix(waveform, taps)[:, data]
             power = float(np.mean(np.abs(matrix) ** 2, dtype=np.float64)) * waveform.n
         if not (0 < power < np.inf and np.isfinite(observed[frame]).all()):
             return
@@ -135,8 +126,8 @@ def _match_moments(
 
 
 def _check_size(waveform: Waveform) -> None:
-    if waveform.n > MAX_N:
-        raise ValueError(f"ep-dense needs n of at most {MAX_N}; got {waveform.n}. Use ep-t")
+    if waveform.n > MAX_DENSE_N:
+        raise ValueError(f"ep-dense needs n of at most {MAX_DENSE_N}; got {waveform.n}. Use ep-t")
 
 
 EP_DENSE = Method("ep-dense", _run, check_waveform=_check_size)

@@ -6,15 +6,25 @@ from collections.abc import Callable
 from typing import Any
 
 from gnuradio.afdm.phy.checks import choose
-from gnuradio.afdm.phy.detectors import dense, dual_domain, ep_af, ep_t
+from gnuradio.afdm.phy.detectors import dense, dual_domain, ep_af, ep_t, one_tap
 from gnuradio.afdm.phy.detectors.base import Method
+from gnuradio.afdm.phy.detectors.own_function import own_method
 
 _METHODS = {
     method.name: method
-    for method in (dual_domain.AUTO, ep_af.EP_AF, ep_t.EP_T, dual_domain.MMSE, dense.EP_DENSE)
+    for method in (
+        dual_domain.AUTO,
+        ep_af.EP_AF,
+        ep_t.EP_T,
+        dual_domain.MMSE,
+        dense.EP_DENSE,
+        one_tap.ONE_TAP,
+    )
 }
 DETECTOR_NAMES = tuple(_METHODS)
 
 
 def find_method(detector: str | Callable[..., Any]) -> Method:
+    if callable(detector):
+        return own_method(detector)
     return _METHODS[choose("detector", detector, DETECTOR_NAMES)]

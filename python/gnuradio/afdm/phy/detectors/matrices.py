@@ -1,0 +1,75 @@
+"""A channel as a dense matrix, for detectors and plots that want one."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from gnuradio.afdm.phy.checks import choose
+from gnuradio.afdm.phy.paths import Paths, as_channels, as_taps, check_waveform
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import ArrayLike, NDArray
+
+MAX_DENSE_N = 4096
+
+
+def channel_matrix(
+    waveform: Waveform, paths: Paths | ArrayLike, domain: str = "af"
+) -> NDArray[np.complex64]:
+    """The channel of each frame as a matrix, (frames, n, n), or (n, n) for a single channel.
+
+    Args:
+        paths: Paths, or per-sample taps (frames, taps, n).
+        domain: "af" gives H with `demodulate(r) = H x`. "time" gives H with r = H s, both
+            without their prefix.
+    """
+    check_waveform(waveform)
+    build = af_matrix if choose("domain", domain, ("af", "time")) == "af" else _time_matrix
+    if waveform.n > MAX_DENSE_N:
+        raise ValueError(f"channel_matrix needs n of at most {MAX_DENSE_N}; got {waveform.n}")
+    taps = as_taps(as_channels(waveform, paths), waveform.n)
+    matrices = np.empty((len(taps), waveform.n, waveform.n), np.complex64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for matrix, frame_taps in zip(matrices, taps, strict=True):
+            matrix[:] = build(waveform, frame_taps)
+    if isinstance(paths, Paths):
+        single = all(array.ndim == 1 for array in paths._arrays())
+    else:
+        single = np.ndim(paths) == 2
+    return matrices[0] if single else matrices
+
+
+def af_matrix(waveform: Waveform, taps: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """H_AF = A H Aᴴ for one frame's taps: each column is what arrives of one chirp."""
+    n, prefix = waveform.n, waveform.cpp_len
+    chirps = _chirps(waveform)
+    echoes = np.zeros_like(chirps)
+    for delay, tap in enumerate(taps):
+        echoes[:, prefix:] += tap * chirps[:, prefix - delay : prefix - delay + n]
+    return waveform.demodulate(echoes).T
+
+
+@lru_cache(maxsize=1)
+def _chirps(waveform: Waveform) -> NDArray[np.complex64]:
+    return waveform.modulate(np.eye(waveform.n, dtype=np.complex64))
+
+
+def _time_matrix(waveform: Waveform, taps: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    n = waveform.n
+    matrix = np.zeros((n, n), np.complex64)
+    times = np.arange(n)
+    for delay, tap in enumerate(taps):
+        sources = times - delay
+        prefix_turns = np.where(sources < 0, waveform.c1 * (n**2 + 2 * n * sources) % 1, 0)
+        matrix[times, sources] = tap * np.exp(-2j * np.pi * prefix_turns)
+    return matrix
+
+
+def diagonal_weights(waveform: Waveform, taps: NDArray[np.complex64]) -> NDArray[np.complex128]:
+    """What each delay puts on each cyclic diagonal of H_AF, (frames, taps, n). With p = q + d,
+
+    H_AF[p, q] = exp(j2π·c2·(q² − p²)) · Σ_l weights[l, d] · exp(−j2π·l·q/n).
+    """
+    delays, times = np.ogrid[: taps.shape[1], : waveform.n]
+    turns = waveform.c1 * delays * (delays - 2 * times) % 1
+    return np.fft.fft(taps * np.exp(2j * np.pi * turns), norm="forward")

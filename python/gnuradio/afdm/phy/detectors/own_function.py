@@ -1,0 +1,107 @@
+"""A user's function as a detector: f(waveform, r, taps, noise_var, **options).
+
+docs/detectors.md states the contract.
+"""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio.afdm.phy.checks import numbers
+from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
+from gnuradio.afdm.phy.detectors.pieces import erase_unusable, in_pieces
+from gnuradio.afdm.phy.paths import as_taps
+from gnuradio.afdm.phy.result import Detection, Soft, merge
+from numpy.typing import NDArray
+
+_ARGUMENTS = ("waveform", "r", "taps", "noise_var")
+
+
+@dataclass(frozen=True)
+class _OwnMethod(Method):
+    signature: inspect.Signature | None = None
+
+    def checked_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        if self.signature is not None:
+            try:
+                # Partial, since `iterations` and `damping` do not pass through here.
+                self.signature.bind_partial(*_ARGUMENTS, **given)
+            except TypeError as error:
+                raise ValueError(_cannot_call(self.name, error)) from None
+        return dict(given)
+
+
+def own_method(function: Callable[..., Any]) -> Method:
+    named = function.func if isinstance(function, partial) else function
+    # The brackets keep it apart from every built-in name.
+    name = f"{getattr(named, '__name__', type(named).__name__)}()"
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # compiled functions may have none
+        signature = None
+    return _OwnMethod(name, in_pieces(partial(_run, function, name)), signature=signature)
+
+
+def _cannot_call(name: str, error: TypeError) -> str:
+    return f"the detector {name} must take ({', '.join(_ARGUMENTS)}) and each setting: {error}"
+
+
+def _run(function: Callable[..., Any], name: str, batch: Batch, settings: Settings) -> Soft:
+    waveform = batch.waveform
+    with np.errstate(invalid="ignore", over="ignore"):
+        taps = as_taps(batch.channels, waveform.n)
+    rows = np.flatnonzero(
+        np.isfinite(batch.received[:, waveform.cpp_len :]).all(axis=1)
+        & np.isfinite(taps).all(axis=(1, 2))
+        & taps.any(axis=(1, 2))
+    )
+    parts = []
+    if len(rows):
+        loop = {"iterations": settings.iterations, "damping": settings.damping}
+        keywords = {key: value for key, value in loop.items() if value is not None}
+        # Indexing copies, so the function cannot spoil the frames of other detectors.
+        arrays = batch.received[rows], taps[rows], batch.noise_var[rows]
+        result = function(waveform, *arrays, **keywords, **settings.options)
+        parts.append((rows, _checked_result(name, result, batch.noise_var[rows], waveform.n)))
+    return merge(batch.frames, waveform.n, parts)
+
+
+def _checked_result(name: str, result: Any, noise_var: NDArray[np.float32], n: int) -> Soft:
+    shape = len(noise_var), n
+    symbols, variances = result, noise_var
+    if isinstance(result, Detection):
+        symbols = result.symbols
+    elif isinstance(result, tuple) and len(result) == 2:
+        symbols, variances = result
+    expected = (
+        f"the detector {name} must return symbols of shape (frames, n) = {shape}, "
+        "or (symbols, variances)"
+    )
+    if symbols is None:
+        raise ValueError(f"{expected}; got None")
+    symbols = numbers(f"the symbols from the detector {name}", symbols)
+    if symbols.shape != shape or symbols.dtype.kind not in "fc":
+        raise ValueError(f"{expected}; got {symbols.dtype} values of shape {symbols.shape}")
+    if isinstance(result, Detection):
+        return Soft(result.symbols, result._variances, result.iterations)
+    variances = numbers(f"the variances from the detector {name}", variances, real=True)
+    if variances.shape not in ((), shape[:1], (shape[0], 1), shape):
+        raise ValueError(
+            f"the variances from the detector {name} must be one number, one a frame or one a "
+            f"symbol, {shape}; got shape {variances.shape}"
+        )
+    if (variances < 0).any():
+        raise ValueError(f"the variances from the detector {name} must be at least 0")
+    if not np.isfinite(symbols).all() or np.isnan(variances).any():
+        warnings.warn(
+            f"the detector {name} returned NaN or infinite values; those symbols count as unknown",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+    return erase_unusable(symbols, variances[:, None] if variances.ndim == 1 else variances, 1)

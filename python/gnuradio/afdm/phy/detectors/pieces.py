@@ -1,0 +1,41 @@
+"""Shared by the detectors that work on a channel's per-sample taps in NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio.afdm.phy.detectors.base import Batch, Settings
+from gnuradio.afdm.phy.result import Soft, merge
+from numpy.typing import NDArray
+
+# As in lib/simd/denoiser.h: noise is taken to be at least this share of the channel power.
+NOISE_FLOOR = 1e-5
+_TAP_SAMPLES_A_PIECE = 1 << 18
+
+Run = Callable[[Batch, Settings], Soft]
+
+
+def in_pieces(run: Run) -> Run:
+    """Bounds the memory that a batch's taps take at once."""
+
+    def run_all(batch: Batch, settings: Settings) -> Soft:
+        waveform = batch.waveform
+        step = _TAP_SAMPLES_A_PIECE // ((waveform.cpp_len + 1) * waveform.n)
+        step = max(step // 16 * 16 or step, 1) * settings.threads
+        pieces = (slice(start, start + step) for start in range(0, batch.frames, step))
+        parts = ((rows, run(batch.select(rows), settings)) for rows in pieces)
+        return merge(batch.frames, waveform.n, parts)
+
+    return run_all
+
+
+def erase_unusable(symbols: NDArray[Any], variances: NDArray[Any], iterations: int) -> Soft:
+    """From symbols (frames, n) and the variances of their complex errors."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        symbols = symbols.astype(np.complex64)
+        usable = np.isfinite(symbols) & np.isfinite(variances)
+        halves = np.where(usable, variances / 2, np.inf).astype(np.float32)
+    symbols[~usable] = 0
+    return Soft(symbols, np.stack([halves, halves], 2), np.full(len(symbols), iterations, np.int32))

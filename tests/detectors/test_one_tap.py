@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from gnuradio import afdm
+
+import dense
+
+
+@pytest.mark.parametrize("c1", [0, 0.0021])
+def test_each_bin_is_divided_by_the_matrix_diagonal(rng, c1):
+    wf = afdm.Waveform(45, 4, c1=c1)
+    paths = dense.paper_paths(rng, 3, 5, 0.3)
+    _, r = dense.transmit(wf, rng, paths, 3, 0.1)
+    out = afdm.detect(wf, r, paths, 0.1, "one-tap")
+    matrix = dense.af_matrix(wf, paths, 2)
+    gains = matrix.diagonal()
+    symbols = dense.daft_matrix(wf) @ r[2, 4:] / gains
+    leakage = np.sum(np.abs(matrix - np.diag(gains)) ** 2) / 45
+    np.testing.assert_allclose(out.symbols[2], symbols, rtol=1e-3)
+    llr = -np.sqrt(8) * symbols * np.abs(gains) ** 2 / (0.1 + leakage)
+    np.testing.assert_allclose(out.llr[2], llr.view(float), rtol=1e-3, atol=1e-3)
+
+
+def test_static_ofdm_meets_the_rayleigh_closed_form(rng):
+    wf = afdm.Waveform(64, 7, max_doppler=0, c1=0, c2=0)
+    paths = dense.paper_paths(rng, 3000, 8, 0)
+    bits, r = dense.transmit(wf, rng, paths, 3000, 0.1)
+    ber = np.mean(afdm.detect(wf, r, paths, 0.1, "one-tap").bits != bits)
+    assert ber == pytest.approx((1 - np.sqrt(5 / 6)) / 2, rel=0.05)
