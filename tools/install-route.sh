@@ -53,7 +53,7 @@ assert result["frames"] == 2000 and result["ber"] < 1e-3, result'
     # GRC must still be open when the time is up, with nothing to complain of.
     local example status=0
     example=$("$1" grc --list | awk 'NR == 1 { print $1 }')
-    DISPLAY=$SCREEN timeout 20 "$1" grc "$example" >grc.log 2>&1 || status=$?
+    DISPLAY=$SCREEN timeout 15 "$1" grc "$example" >grc.log 2>&1 || status=$?
     cat grc.log
     [[ $status == 124 ]]
     fails grep -E 'Traceback|Error:' grc.log
@@ -74,6 +74,16 @@ check_sigmf_cure() {
     afdm tx sent --to air.sigmf-data
     afdm rx --from air.sigmf-data --output received
     cmp sent received
+}
+
+# NumPy 2 in front of Debian 12's: the doctor must see it, and its cure must work.
+check_numpy_cure() {
+    [[ $(numpy_of python3) == 1.* ]] || return 0
+    venv/bin/pip install --upgrade numpy scipy matplotlib
+    fails venv/bin/afdm doctor >doctor.log
+    cat doctor.log
+    eval "$(sed -n 's/.*was built for; run: //p' doctor.log | head -n 1)"
+    venv/bin/afdm doctor
 }
 
 check_numpy_is_debians() {
@@ -97,11 +107,13 @@ pip_route() {
     venv/bin/pip install "$@"
     check_numpy_is_debians venv/bin/python
     check_main_job venv/bin/afdm venv/bin/python
+    [[ $route != wheel ]] || check_numpy_cure
     venv/bin/pip uninstall -y gr-afdm
     fails venv/bin/python -c 'import gnuradio.afdm'
 }
 
-case $1 in
+route=$1
+case $route in
 demo)
     (cd $SOURCE && ./run.sh demo)
     check_numpy_is_debians $SOURCE/.venv/bin/python
@@ -151,7 +163,12 @@ editable) pip_route -e $SOURCE ;;
 no-gnuradio)
     install_documented_packages "Without GNU Radio"
     python3 -m venv venv
+    # The oldest NumPy for this Python is the one that pip is most tempted to replace.
+    venv/bin/pip install --only-binary :all: 'numpy==1.24.0; python_version == "3.11"' \
+        'numpy==2.1.0; python_version == "3.13"'
+    before=$(numpy_of venv/bin/python)
     venv/bin/pip install $SOURCE
+    [[ $(numpy_of venv/bin/python) == "$before" ]]
     venv/bin/afdm ber --snr 0:4:4 --detector ep-t,mmse --plot ber.png
     venv/bin/afdm paper --out paper
     fails venv/bin/python -c 'from gnuradio.afdm import modulator' 2>error.log
