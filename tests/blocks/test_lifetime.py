@@ -1,6 +1,8 @@
 """Failures end a flowgraph, and blocks live exactly as long as it does."""
 
 import gc
+import subprocess
+import sys
 import weakref
 from pathlib import Path
 
@@ -62,6 +64,43 @@ def test_temporaries_live_as_long_as_the_graph_and_no_longer(new_graph):
     del graph
     gc.collect()
     assert reference() is None
+
+
+FIRST_USE = """
+import gc
+from gnuradio import afdm, blocks, gr
+
+class Modem(gr.hier_block2):
+    def __init__(self):
+        super().__init__("modem", gr.io_signature(1, 1, 1), gr.io_signature(1, 1, 8))
+        self.connect(self, afdm.modulator(afdm.Waveform()), self)
+
+graph, sink = gr.top_block(), blocks.vector_sink_c()
+graph.connect(blocks.vector_source_b([0] * 512), Modem(), afdm.demodulator(afdm.Waveform()), sink)
+gc.collect()
+overwritten = [bytearray(b"\\xff" * size) for size in range(2000)]
+graph.run()
+assert len(sink.data()) == 256
+"""
+
+
+def test_temporaries_in_the_very_call_that_loads_the_blocks():
+    assert subprocess.run([sys.executable, "-c", FIRST_USE]).returncode == 0
+
+
+def test_a_graph_runs_again_with_the_same_buffers(graph, capfd):
+    samples = np.arange(20_000, dtype=np.complex64)
+    source = graph.source(samples)
+    emulator = afdm.channel_emulator(WAVEFORM, "awgn", snr_db=np.inf, seed=1)
+    graph.connect(source, emulator)
+    graph.connect((emulator, 1), blocks.null_sink(8 * WAVEFORM.csi_len))
+    sink, sizes = graph.sink(emulator), []
+    emulator.on_start = lambda: sizes.append(emulator.max_output_buffer(0))
+    for _ in range(2):
+        afdm.run(graph)
+        source.rewind()
+    np.testing.assert_array_equal(sink.data(), np.tile(samples, 2))
+    assert sizes[0] == sizes[1] and "warning" not in "".join(capfd.readouterr())
 
 
 def test_memory_is_flat_over_many_build_and_run_cycles(new_graph):

@@ -29,7 +29,7 @@ def test_a_fresh_seed_is_reported_and_repeats_the_run(capsys):
     assert first["bit_errors"] == again["bit_errors"]
 
 
-@pytest.mark.parametrize("csi", ["known"])
+@pytest.mark.parametrize("csi", ["known", "estimated"])
 @pytest.mark.parametrize(
     "flags",
     [

@@ -1,8 +1,10 @@
 """The base of every AFDM block: failures that end the graph, large buffers, tags and messages."""
 
+import ctypes
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import gnuradio.gr as gr
@@ -16,6 +18,10 @@ WORK_CALLED_PRODUCE = -2
 
 # A call into Python costs as much as detecting ten frames, so a call should carry hundreds.
 BUFFER_SAMPLES = 1 << 17
+# What the frame blocks buffer at their outputs. They ask less of their sources, since a Throttle
+# sleeps for half a buffer at a time.
+OUTPUT_SAMPLES = 1 << 18
+INPUT_SAMPLES = 1 << 16
 _FEWEST_BUFFERED_FRAMES = 32
 _REPORT_SECONDS = 0.25
 
@@ -26,14 +32,29 @@ def checked_waveform(waveform: object) -> Waveform:
     return waveform
 
 
-def buffered_frames(waveform: Waveform) -> int:
+def buffered_frames(waveform: Waveform, samples: int = BUFFER_SAMPLES) -> int:
     """How many frames a buffer should hold. The scheduler offers half of it to a call."""
-    return max(_FEWEST_BUFFERED_FRAMES, BUFFER_SAMPLES // waveform.frame_len)
+    return max(_FEWEST_BUFFERED_FRAMES, samples // waveform.frame_len)
 
 
 def channel_item(waveform: Waveform) -> np.dtype:
     """The item of a channel port: the state of the channel over one frame."""
     return np.dtype((np.complex64, (waveform.csi_len,)))
+
+
+_capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def _buffer_view(capsule: object, item: np.dtype, count: int) -> np.ndarray:
+    interface = {
+        "data": (_capsule_address(capsule, None), False),
+        "typestr": item.base.str,
+        "shape": (count, *item.shape),
+        "version": 3,
+    }
+    return np.asarray(SimpleNamespace(__array_interface__=interface))
 
 
 class Block(Member, gr.basic_block):
@@ -52,6 +73,7 @@ class Block(Member, gr.basic_block):
         gr.basic_block.__init__(self, name, list(inputs), signature)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._sizing_rate = 1.0
+        self._reserved: tuple[int, ...] = ()
         self._next_report = 0.0
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
@@ -66,6 +88,7 @@ class Block(Member, gr.basic_block):
 
     def reserve_output(self, *items: int) -> None:
         """Ask for buffers of at least this many items, one number an output port."""
+        self._reserved = items
         for port, count in enumerate(items):
             self.set_min_output_buffer(port, count)
 
@@ -77,7 +100,8 @@ class Block(Member, gr.basic_block):
 
     def buffer_fill(self) -> tuple[list[float], list[float]]:
         """How full each input buffer and each output buffer is now, from 0 to 1."""
-        # The performance counters are the only view of the buffers that Python is given.
+        # The performance counters are the only view of the buffers that Python is given. They
+        # read each buffer under its lock. Use the answer to decide when to work, never how much.
         detail = self.detail()
         detail.start_perf_counters()
         detail.stop_perf_counters(0, 0)
@@ -132,6 +156,17 @@ class Block(Member, gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[object], outputs: list[object]
+    ) -> int:
+        """The same views as the gateway's own, which defines a class for each and is slow."""
+        in_types = self.in_sig().port_types(len(inputs))
+        out_types = self.out_sig().port_types(len(outputs))
+        return self.general_work(
+            list(map(_buffer_view, inputs, in_types, available)),
+            list(map(_buffer_view, outputs, out_types, [room] * len(outputs))),
+        )
+
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         status = self._guarded(self.process, inputs, outputs) if self.failure is None else None
         return WORK_DONE if status == WORK_DONE or self.failure else WORK_CALLED_PRODUCE
@@ -144,6 +179,11 @@ class Block(Member, gr.basic_block):
 
     def stop(self) -> bool:
         self.set_relative_rate(self._sizing_rate)
+        # GNU Radio 3.10.5 notes each buffer's size as its maximum, and a maximum makes the next
+        # start ignore the reservation.
+        for port, items in enumerate(self._reserved):
+            if self.max_output_buffer(port) >= items:
+                self.set_max_output_buffer(port, -1)
         self._guarded(self.on_stop)
         return True
 

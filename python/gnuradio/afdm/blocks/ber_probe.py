@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from gnuradio.afdm.blocks.base import Block, buffered_frames, checked_waveform
+from gnuradio.afdm.blocks.base import INPUT_SAMPLES, Block, buffered_frames, checked_waveform
 from gnuradio.afdm.phy.waveform import Waveform
 
 _RECEIVED, _REFERENCE = 0, 1
@@ -45,7 +45,7 @@ class ber_probe(Block):
         self._errors_in_frame = 0
         self._backlog: deque[np.ndarray] = deque()
         self._backlog_bits = 0
-        self.reserve_input(buffered_frames(waveform) * self._frame_bits)
+        self.reserve_input(buffered_frames(waveform, INPUT_SAMPLES) * self._frame_bits)
         self.add_message_output("stats")
 
     def counts(self) -> ErrorCounts:

@@ -1,7 +1,7 @@
 """Seeded random bits for `afdm loopback`."""
 
 import numpy as np
-from gnuradio.afdm.blocks.base import WORK_DONE, Block
+from gnuradio.afdm.blocks.base import OUTPUT_SAMPLES, WORK_DONE, Block, buffered_frames
 from gnuradio.afdm.channel import random_bits
 from gnuradio.afdm.phy.waveform import Waveform
 
@@ -14,6 +14,8 @@ class bit_source(Block):
         self._frame_bits, self._frames, self._seed = waveform.bits_per_frame, frames, seed
         self._sent = 0
         self.set_output_multiple(self._frame_bits)
+        # The reference branch holds every bit that is on its way through the three blocks.
+        self.reserve_output(4 * buffered_frames(waveform, OUTPUT_SAMPLES) * self._frame_bits)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
         count = min(len(outputs[0]) // self._frame_bits, self._frames - self._sent)

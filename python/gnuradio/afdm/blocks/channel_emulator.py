@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from gnuradio.afdm.blocks.base import (
-    BUFFER_SAMPLES,
+    INPUT_SAMPLES,
+    OUTPUT_SAMPLES,
     Block,
     buffered_frames,
     channel_item,
@@ -15,6 +16,9 @@ from gnuradio.afdm.channel import Channel, ChannelStream
 from gnuradio.afdm.phy.waveform import Waveform
 
 _SAMPLES, _STATES = 0, 1
+# The scheduler offers every port as many items as the fullest has room for. So the channel port
+# needs far more room than its frames take, or each call could hand over only a few samples.
+_STATE_BUFFER_BYTES = 1 << 24
 
 
 class channel_emulator(Block):
@@ -42,12 +46,12 @@ class channel_emulator(Block):
             channel = Channel(**vars(model) | settings)
         else:
             channel = Channel(model, **settings)
-        outputs, buffers = [np.dtype(np.complex64)], [BUFFER_SAMPLES]
+        outputs, buffers = [np.dtype(np.complex64)], [OUTPUT_SAMPLES]
         if waveform is not None:
-            frames = buffered_frames(checked_waveform(waveform))
+            frames = buffered_frames(checked_waveform(waveform), OUTPUT_SAMPLES)
             outputs.append(channel_item(waveform))
-            # Twice the frames, so that the samples are what waits for the detector.
-            buffers = [frames * waveform.frame_len, 2 * frames]
+            states = max(2 * frames, _STATE_BUFFER_BYTES // outputs[_STATES].itemsize)
+            buffers = [frames * waveform.frame_len, states]
         super().__init__("afdm_channel_emulator", [np.complex64], outputs, len(outputs) - 1)
         self._stream = ChannelStream(
             channel,
@@ -58,10 +62,11 @@ class channel_emulator(Block):
             frame_sync=frame_sync,
         )
         self._frame_len = waveform.frame_len if waveform else 1
+        self._batch = buffers[_SAMPLES] // 2
         self._begun = 0
         self._unsent = np.zeros(0, np.complex64)
         self.reserve_output(*buffers)
-        self.reserve_input(buffers[_SAMPLES])
+        self.reserve_input(INPUT_SAMPLES)
         if seed is None:
             print(f"{self.name()}: seed {self.seed()}", file=sys.stderr)
 
@@ -92,11 +97,10 @@ class channel_emulator(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         has_states = len(outputs) > _STATES
-        room = self._all_free_room(outputs[_SAMPLES]) if has_states else outputs[_SAMPLES]
+        room = outputs[_SAMPLES]
         if not len(self._unsent):
-            count = min(len(inputs[0]), len(room))
-            if has_states:
-                count = min(count, len(outputs[_STATES]) * self._frame_len - self._begun)
+            most = min(self._batch, len(room) * self._frame_len - self._begun)
+            count = min(len(inputs[0]), most if has_states else len(room))
             # A frame that is cut is convolved twice, so end at a frame's end if there is one.
             if count > (excess := (self._begun + count) % self._frame_len):
                 count -= excess
@@ -110,14 +114,3 @@ class channel_emulator(Block):
         ready, self._unsent = self._unsent[: len(room)], self._unsent[len(room) :]
         room[: len(ready)] = ready
         self.produce(_SAMPLES, len(ready))
-
-    def _all_free_room(self, offered: np.ndarray) -> np.ndarray:
-        """The sample buffer's free part, beyond what the scheduler offers.
-
-        It offers every port as many items as the fullest has room for. Beside a channel port,
-        which holds one item a frame, that would be a frame or two of samples in each call.
-        """
-        limits = self.min_output_buffer(_SAMPLES), self.max_output_buffer(_SAMPLES)
-        size = min((limit for limit in limits if limit > 0), default=0)  # the buffer has no less
-        free = min(1 - self.buffer_fill()[1][_SAMPLES] - 1e-6, 0.5) * size
-        return np.lib.stride_tricks.as_strided(offered, (max(int(free), len(offered)),))

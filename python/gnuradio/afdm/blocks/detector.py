@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio.afdm.blocks.base import channel_item, checked_waveform
-from gnuradio.afdm.blocks.frame_block import FrameBlock, Port
+from gnuradio.afdm.blocks.frame_block import LANES, FrameBlock, Port
 from gnuradio.afdm.channel.delay_doppler import delay_doppler_db
 from gnuradio.afdm.phy import csi as channel_state
 from gnuradio.afdm.phy.checks import choose
@@ -58,11 +58,13 @@ class detector(FrameBlock):
             outputs.append(Port(np.float32, waveform.bits_per_frame))
         if symbols:
             outputs.append(Port(np.complex64, waveform.symbols_per_frame))
-        super().__init__(f"afdm_{type(self).__name__}", waveform, inputs, outputs)
-        self._gives_llr, self._gives_symbols = llr, symbols
-        self._detect = Detector(
+        detect = Detector(
             waveform, detector, iterations=iterations, damping=damping, threads=threads, **options
         )
+        frame_by_frame = detect.name == "ep-dense" or callable(detector)
+        fewest_frames = detect.settings.threads * (1 if frame_by_frame else LANES)
+        super().__init__(f"afdm_{type(self).__name__}", waveform, inputs, outputs, fewest_frames)
+        self._detect, self._gives_llr, self._gives_symbols = detect, llr, symbols
         self._stats: dict[str, float] = {}
         self.add_message_output("stats")
         self.add_message_output("picture")

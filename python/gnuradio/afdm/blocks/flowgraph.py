@@ -1,11 +1,12 @@
 """What a flowgraph owes its Python blocks: keeping them alive, and ending when one fails.
 
 GNU Radio holds a Python block by a borrowed pointer, so a block that is collected while it is
-connected crashes the process. Importing this module makes `connect` and `msg_connect` note our
-blocks, and the hierarchical blocks that may hold them, on the graph: they live as long as it does.
+connected crashes the process. Every `connect` asks its blocks for `to_basic_block`, and there ours
+attach themselves to the graph that asks: they live as long as it does. Where no graph is found,
+a block lives as long as the process.
 """
 
-import functools
+import inspect
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ import gnuradio.gr as gr
 
 _MEMBERS = "_afdm_members"
 _PARENT = "_afdm_parent"
+_WITHOUT_GRAPH: dict[int, Any] = {}
 _DRAIN_SECONDS = 0.5
 
 
@@ -26,6 +28,11 @@ class Member:
     """A block that the graph it is connected in keeps alive."""
 
     failure: Exception | None = None
+    gateway: Any
+
+    def to_basic_block(self) -> Any:
+        _keep(self, _connecting_graph())
+        return self.gateway.to_basic_block()
 
 
 def run(top_block: gr.top_block, poll: Callable[[], None] | None = None) -> None:
@@ -40,16 +47,20 @@ def run(top_block: gr.top_block, poll: Callable[[], None] | None = None) -> None
         top_block.wait()
         ended.set()
 
-    top_block.start()
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
+        top_block.start()
+        waiter.start()
         while not ended.wait(0.1):
             if poll is not None:
                 poll()
     finally:
         if not ended.is_set():
             top_block.stop()
-            ended.wait()
+            if waiter.ident is None:
+                top_block.wait()
+            else:
+                ended.wait()
     for block in _blocks_in(top_block):
         if block.failure is not None:
             raise FlowgraphError(f"{block.name()}: {block.failure}") from block.failure
@@ -79,18 +90,37 @@ def _blocks_in(graph: gr.hier_block2) -> Iterator[Any]:
             yield from _blocks_in(member)
 
 
-def _keeping_members(connect: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(connect)
-    def connect_and_keep(graph: gr.hier_block2, *points: Any, **named: Any) -> None:
-        for point in (*points, *named.values()):
-            block = point[0] if isinstance(point, tuple | list) and point else point
-            if isinstance(block, Member | gr.hier_block2) and block is not graph:
-                vars(graph).setdefault(_MEMBERS, {})[id(block)] = block
-                vars(block)[_PARENT] = weakref.ref(graph)
-        connect(graph, *points, **named)
-
-    return connect_and_keep
+def _connecting_graph() -> gr.hier_block2 | None:
+    """The graph whose `connect` or `msg_connect` has called the caller."""
+    caller = inspect.currentframe().f_back.f_back  # type: ignore[union-attr]
+    while caller and caller.f_globals.get("__name__") == gr.hier_block2.__module__:
+        if isinstance(graph := caller.f_locals.get("self"), gr.hier_block2):
+            return graph
+        caller = caller.f_back
+    return None
 
 
-gr.hier_block2.connect = _keeping_members(gr.hier_block2.connect)
-gr.hier_block2.msg_connect = _keeping_members(gr.hier_block2.msg_connect)
+def _keep(member: Any, graph: gr.hier_block2 | None) -> None:
+    if graph is None:
+        _WITHOUT_GRAPH[id(member)] = member
+        return
+    if _MEMBERS not in vars(graph):
+        vars(graph)[_MEMBERS] = {}
+        if not isinstance(graph, gr.top_block):
+            _make_member(graph)
+    vars(graph)[_MEMBERS][id(member)] = member
+    vars(member)[_PARENT] = weakref.ref(graph)
+    _WITHOUT_GRAPH.pop(id(member), None)
+
+
+def _make_member(hier: gr.hier_block2) -> None:
+    """A hierarchical block that holds one of our blocks must stay alive in the same way."""
+    plain = hier.to_basic_block
+
+    def to_basic_block() -> Any:
+        if (graph := _connecting_graph()) is not hier:
+            _keep(hier, graph)
+        return plain()
+
+    vars(hier)["to_basic_block"] = to_basic_block
+    _keep(hier, None)

@@ -1,14 +1,19 @@
 """The base of the blocks that turn whole frames into whole frames."""
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio.afdm.blocks.base import Block, buffered_frames
+from gnuradio.afdm.blocks.base import INPUT_SAMPLES, OUTPUT_SAMPLES, Block, buffered_frames
 from gnuradio.afdm.phy.waveform import Waveform
 
 # Any stock buffer can hold this many items. Longer frames are gathered in pieces when need be.
 _LONGEST_WAIT = 2048
+# A graph cannot stop during a call, so a slow block takes fewer frames at a time.
+_CALL_SECONDS = 0.25
+# The core works on this many frames at once: fewer would take as long.
+LANES = 16
 
 
 class Port(NamedTuple):
@@ -24,7 +29,12 @@ class FrameBlock(Block):
     """
 
     def __init__(
-        self, name: str, waveform: Waveform, inputs: Sequence[Port], outputs: Sequence[Port]
+        self,
+        name: str,
+        waveform: Waveform,
+        inputs: Sequence[Port],
+        outputs: Sequence[Port],
+        fewest_frames: int = LANES,
     ) -> None:
         super().__init__(name, [port.dtype for port in inputs], [port.dtype for port in outputs])
         self.waveform = waveform
@@ -33,12 +43,14 @@ class FrameBlock(Block):
         self._partial = np.empty(self._frame_items, inputs[0].dtype)
         self._gathered = 0
         self._multiple = max(self._output_items)
-        frames = buffered_frames(waveform)
+        frames = buffered_frames(waveform, OUTPUT_SAMPLES)
         self.set_output_multiple(self._multiple)
         self.set_max_noutput_items(frames * self._multiple)
         self.reserve_output(*[frames * self._multiple] * len(outputs))
         # A reservation holds for every input, and a channel port's items are large.
-        self.reserve_input(frames * self._frame_items if len(inputs) == 1 else 2)
+        wanted = buffered_frames(waveform, INPUT_SAMPLES) * self._frame_items
+        self.reserve_input(wanted if len(inputs) == 1 else 2)
+        self._fewest_frames = self._most_frames = fewest_frames
 
     def convert(self, *frames: np.ndarray) -> Sequence[np.ndarray]:
         """From a (frames, items) array for each input, make one for each output."""
@@ -61,19 +73,25 @@ class FrameBlock(Block):
             frames = self._partial.reshape(1, size)
         else:
             room = len(outputs[0]) // self._multiple
-            count = min(room, len(stream) // size, *map(len, per_frame))
+            count = min(room, self._most_frames, len(stream) // size, *map(len, per_frame))
             taken = count * size
             frames = stream[:taken].reshape(count, size)
         for port, items in enumerate(self._output_items):
             self._copy_frame_tags(taken, gathered, port, items)
         if count:
+            started = time.perf_counter()
             results = self.convert(frames, *(items[:count] for items in per_frame))
+            self._pace(count, time.perf_counter() - started)
             for port, result in enumerate(results):
                 outputs[port][: result.size].reshape(result.shape)[...] = result
                 self.produce(port, result.size)
         self.consume(0, taken)
         for port in range(1, len(inputs)):
             self.consume(port, count)
+
+    def _pace(self, frames: int, seconds: float) -> None:
+        fitting = int(frames * _CALL_SECONDS / max(seconds, 1e-6))
+        self._most_frames = max(fitting - fitting % self._fewest_frames, self._fewest_frames)
 
     def _copy_frame_tags(self, taken: int, gathered: int, port: int, items: int) -> None:
         self.copy_tags(taken, lambda index: (gathered + index) * items // self._frame_items, [port])
