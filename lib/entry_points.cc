@@ -53,12 +53,15 @@ void add_noise(Complex* samples, std::size_t count, float variance, std::uint64_
 
 void detect_ep_t(const Daft& daft, const Frames& received, const Channels& channels,
                  const float* noise_variances, const KnownBins& known, const EpSettings& settings,
-                 const SoftSymbols& out, float* misfits, const Execution& execution) {
+                 const SoftSymbols& out, const Execution& execution) {
     require(received.n == daft.size(), "the frames and the transform differ in n");
     check_channels(received, channels, received.prefix);
     check_settings(settings);
+    const bool rescues = settings.rescue && settings.max_iterations > 1;
+    const auto stuck = rescues ? std::make_unique<bool[]>(received.count) : nullptr;
     run(&Kernels::ep_t,
-        EpJob{&daft.tables(), received, channels, noise_variances, known, settings, out, misfits},
+        EpJob{&daft.tables(), received, channels, noise_variances, known, settings, out,
+              stuck.get()},
         received.count, execution);
 }
 

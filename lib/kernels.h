@@ -54,7 +54,7 @@ struct EpJob {
     KnownBins known;
     EpSettings settings;
     SoftSymbols out;
-    float* misfits;
+    bool* stuck;  ///< (frames) scratch for EP-T; null for no rescue
 };
 
 struct PilotJob {

@@ -1,6 +1,7 @@
 // EP-T with a known channel, in the form that run_in_lanes() drives.
 #pragma once
 
+#include "rescue.h"
 #include "scheduler.h"
 #include "time_ep.h"
 
@@ -40,8 +41,8 @@ public:
 
     void emit(const Lanes& lanes) {
         ep_.emit(lanes, job_.out);
-        if (job_.misfits) {
-            scatter(ep_.misfit(), lanes, job_.misfits);
+        if (job_.stuck) {
+            scatter(ep_.misfit() > stuck_misfit(n_) ? splat(1.0f) : Vec{}, lanes, job_.stuck);
         }
     }
 
@@ -53,6 +54,14 @@ private:
     Taps taps_;
     TimeEp ep_;
 };
+
+void ep_t_kernel(const EpJob& job, Range range, Arena& arena) {
+    run_in_lanes<EpT>(job, range, arena);
+    if (job.stuck && job.received.n >= Rescue::kSmallestFrame) {
+        arena.rewind();
+        rescue_stuck_frames(job, range, arena);
+    }
+}
 
 }  // namespace
 }  // namespace gr::afdm

@@ -11,7 +11,7 @@ namespace gr::afdm {
 
 const Kernels AFDM_KERNELS = {modulate_kernel,     demodulate_kernel,  propagate_kernel,
                               add_noise_kernel,    band_kernel<float>, band_kernel<Complex>,
-                              run_in_lanes<EpT>,   run_in_lanes<EpAf>, run_in_lanes<PilotEp>,
+                              ep_t_kernel,         run_in_lanes<EpAf>, run_in_lanes<PilotEp>,
                               multiply_adds_kernel};
 
 }  // namespace gr::afdm

@@ -1,9 +1,8 @@
 // One iteration of EP-T, as four steps. The sites are a mean for each time sample and one variance.
 #pragma once
 
-#include "band_factor.h"
-#include "denoiser.h"
 #include "local_spectrum.h"
+#include "time_model.h"
 #include "transform.h"
 
 namespace gr::afdm {
@@ -15,15 +14,12 @@ public:
     TimeEp(const Daft::Tables& tables, int max_delay, const KnownBins& known,
            const EpSettings& settings, Vec* state, Arena& arena)
         : n_(tables.n),
-          width_(max_delay),
           known_(known),
           settings_(settings),
           denoiser_(settings.bits_per_symbol),
+          model_(n_, max_delay, arena),
           transform_(tables, arena),
-          band_(n_, width_, arena),
-          spectrum_(width_, arena),
-          gram_(arena.take<CVec>(std::size_t(n_) * (width_ + 1))),
-          matched_(arena.take<CVec>(n_)),
+          spectrum_(max_delay, arena),
           cavity_mean_(arena.take<CVec>(n_)),
           work_(arena.take<CVec>(n_)),
           site_mean_(reinterpret_cast<CVec*>(state)),
@@ -51,12 +47,9 @@ public:
 
     /// `taps` are those of the cyclic matrix; `received` is as Taps::normal_equations needs it.
     void set_channel(Taps& taps, CVec* received, Vec noise_variance) {
-        const Vec power = power_ = taps.normal_equations(received, gram_, matched_);
-        received_power_ = mean_power(received, n_);
-        noise_ = max(noise_variance, kNoiseFloor * power);
-        usable_ = (power > 0) & is_finite(power + received_power_ + noise_variance);
+        model_.set_channel(taps, received, noise_variance);
         if (settings_.shortcuts) {
-            spectrum_.measure(taps, power);
+            spectrum_.measure(taps, model_.power());
         }
     }
 
@@ -65,7 +58,7 @@ public:
         const Vec prior_share = gaussian_posterior();
         form_cavity(prior_share);
         iterations_ += 1;
-        return match_moments() | ~usable_;
+        return match_moments() | ~model_.usable();
     }
 
     /// Step 4.
@@ -85,20 +78,12 @@ public:
     /// ‖r − Hŝ‖² / (n·σ²) for the posterior means.
     Vec misfit() {
         transform_.inverse(posterior_mean_, work_);
-        Vec sum{};
-        const CVec* column = gram_;
-        for (int i = 0; i < n_; ++i, column += width_ + 1) {
-            CVec row = work_[i] * (0.5f * column[0].re) - matched_[i];
-            for (int d = 1; d <= width_; ++d) {
-                add_conj_product(row, column[d], work_[i + d < n_ ? i + d : i + d - n_]);
-            }
-            sum += 2 * dot(work_[i], row) + received_power_;
-        }
-        return sum / (noise_ * float(n_));
+        return model_.misfit(work_);
     }
 
     void emit(const Lanes& lanes, const SoftSymbols& out) {
-        const Mask valid = usable_ & is_finite(cavity_variance_ + mean_power(cavity_mean_, n_));
+        const Mask valid =
+            model_.usable() & is_finite(cavity_variance_ + mean_power(cavity_mean_, n_));
         const CVec* means = cavity_mean_;
         if (any(~valid)) {
             for (int k = 0; k < n_; ++k) {
@@ -122,28 +107,19 @@ public:
 private:
     /// Step 1: leaves the mean μ in work_, and returns posterior variance ÷ site variance.
     Vec gaussian_posterior() {
-        site_variance_ = max(site_variance_, min(kSiteFloor * noise_ / power_, splat(1.0f)));
-        const Vec loading = noise_ / site_variance_;
-        band_.factor(gram_, {&loading, 0}, kNegligibleEntry * noise_);
+        const Vec least = min(kSiteFloor * model_.noise() / model_.power(), splat(1.0f));
+        site_variance_ = max(site_variance_, least);
+        const Vec loading = model_.noise() / site_variance_;
+        model_.factor(loading);
         const Vec share = prior_share(loading);
-        for (int t = 0; t < n_; ++t) {
-            work_[t] = fma(site_mean_[t], loading, matched_[t]);
-        }
-        band_.solve(work_);
+        model_.posterior_mean(site_mean_, work_);
         return min(share, splat(1 - 1e-6f));
     }
 
     Vec prior_share(Vec loading) {
         const Mask sampled = settings_.shortcuts ? spectrum_.holds_for(loading) : Mask{};
-        Vec trace{};
-        if (any(usable_ & ~sampled)) {
-            Vec* diagonal = parts(work_);
-            band_.inverse_diagonal(diagonal);
-            for (int t = 0; t < n_; ++t) {
-                trace += diagonal[t];
-            }
-        }
-        const Vec exact = loading * trace / float(n_);
+        const bool wanted = any(model_.usable() & ~sampled);
+        const Vec exact = wanted ? loading * model_.inverse_trace(parts(work_)) / float(n_) : Vec{};
         return any(sampled) ? sampled ? spectrum_.prior_share(loading) : exact : exact;
     }
 
@@ -178,15 +154,13 @@ private:
         return settings_.shortcuts ? has_converged(doubt * scale, movement * scale) : Mask{};
     }
 
-    const int n_, width_;
+    const int n_;
     const KnownBins known_;
     const EpSettings settings_;
     const Denoiser denoiser_;
+    TimeModel model_;
     Transform transform_;
-    BandFactor<CVec> band_;
     LocalSpectrum spectrum_;
-    CVec* const gram_;
-    CVec* const matched_;
     CVec* const cavity_mean_;  ///< AF domain
     CVec* const work_;
     CVec* const site_mean_;       ///< time domain
@@ -194,8 +168,7 @@ private:
     Vec& site_variance_;
     Vec& iterations_;
     int data_bins_;
-    Vec power_{}, noise_{}, received_power_{}, cavity_variance_{}, posterior_variance_{};
-    Mask usable_{};
+    Vec cavity_variance_{}, posterior_variance_{};
 };
 
 }  // namespace

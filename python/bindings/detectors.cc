@@ -56,13 +56,11 @@ py::tuple ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,
     const Frames received = frames_of(samples, prefix);
     check_shape(noise, {samples.shape(0)}, "noise");
     SoftArrays out(received, false);
-    Array<float> misfits(received.count);
     without_gil([&] {
         detect_ep_t(daft, received, channels.checked_for(received), noise.data(),
-                    known_bins(known, received.n), settings, out.view(), misfits.mutable_data(),
-                    execution);
+                    known_bins(known, received.n), settings, out.view(), execution);
     });
-    return py::make_tuple(out.as_tuple(), misfits);
+    return out.as_tuple();
 }
 
 py::tuple with_pilots(const Daft& daft, const Array<Complex>& samples, unsigned short prefix,
@@ -106,7 +104,7 @@ py::tuple ep_af(const Array<Complex>& samples, const ChannelArrays& band, const 
 void bind_detectors(py::module_& module) {
     module.def("solve_real_band", solve<float>);
     module.def("solve_complex_band", solve<Complex>);
-    py::class_<EpSettings>(module, "EpSettings").def(py::init<int, int, float, bool>());
+    py::class_<EpSettings>(module, "EpSettings").def(py::init<int, int, float, bool, bool>());
     module.def("detect_ep_t", ep_t);
     module.def("detect_with_pilots", with_pilots);
     module.def("detect_ep_af", ep_af);

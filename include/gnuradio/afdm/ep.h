@@ -12,6 +12,8 @@ struct EpSettings {
     float damping = 0.7f;     ///< Weight of the new mean and variance.
     /// Stop converged frames early and take the trace from the local spectrum where it is safe.
     bool shortcuts = true;
+    /// EP-T: try again, at a bounded cost, on frames whose result does not fit their samples.
+    bool rescue = true;
 };
 
 /// Bins whose symbols the receiver knows. Both null for none.
@@ -28,11 +30,10 @@ struct SoftSymbols {
 };
 
 /// EP-T: a band solve in the time domain, a QAM denoiser in the AF domain, one variance a frame.
-/// out.variances is (frames). `misfits` (frames), if not null, gets ‖r − Hŝ‖² / (n·σ²) for the
-/// final posterior means ŝ: about 1 unless the frame is stuck.
+/// out.variances is (frames).
 void detect_ep_t(const Daft& daft, const Frames& received, const Channels& channels,
                  const float* noise_variances, const KnownBins& known, const EpSettings& settings,
-                 const SoftSymbols& out, float* misfits = nullptr, const Execution& execution = {});
+                 const SoftSymbols& out, const Execution& execution = {});
 
 /// EP-AF on y[i] = Σ_d taps[d][i] · x[(i − d) mod n] + noise, one variance a real dimension.
 /// `observed` has no prefix and `band` holds taps. out.variances is (frames, n, 2).

@@ -28,7 +28,13 @@ class Channels:
 
 class EpSettings:
     def __init__(
-        self, bits_per_symbol: int, max_iterations: int, damping: float, shortcuts: bool, /
+        self,
+        bits_per_symbol: int,
+        max_iterations: int,
+        damping: float,
+        shortcuts: bool,
+        rescue: bool,
+        /,
     ) -> None: ...
 
 def available_isas() -> list[str]: ...
@@ -63,7 +69,7 @@ def detect_ep_t(
     settings: EpSettings,
     execution: Execution,
     /,
-) -> tuple[_Soft, _Real]: ...
+) -> _Soft: ...
 def detect_with_pilots(
     daft: Daft,
     samples: _Complex,

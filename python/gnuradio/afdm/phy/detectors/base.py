@@ -56,6 +56,7 @@ class Settings:
             self.iterations or iterations,
             self.damping or damping,
             self.options.get("shortcuts", True),
+            self.options.get("rescue", True),
         )
 
 

@@ -22,7 +22,7 @@ def run(batch: Batch, settings: Settings) -> Soft:
 
 def _run_one_width(batch: Batch, settings: Settings) -> Soft:
     waveform = batch.waveform
-    soft, _ = _core.detect_ep_t(
+    soft = _core.detect_ep_t(
         waveform._daft,
         batch.received,
         waveform.cpp_len,
@@ -35,4 +35,4 @@ def _run_one_width(batch: Batch, settings: Settings) -> Soft:
     return Soft(*soft)
 
 
-EP_T = Method("ep-t", run, {"shortcuts": flag})
+EP_T = Method("ep-t", run, {"shortcuts": flag, "rescue": flag})

@@ -1,0 +1,89 @@
+// The linear model r = H·s + noise of one frame a lane, held as its normal equations.
+#pragma once
+
+#include "band_factor.h"
+#include "denoiser.h"
+#include "taps.h"
+
+namespace gr::afdm {
+namespace {
+
+class TimeModel {
+public:
+    TimeModel(int n, int max_delay, Arena& arena)
+        : n_(n),
+          width_(max_delay),
+          band_(n, max_delay, arena),
+          gram_(arena.take<CVec>(std::size_t(n) * (max_delay + 1))),
+          matched_(arena.take<CVec>(n)) {}
+
+    /// `taps` are those of the cyclic matrix; `received` is as Taps::normal_equations needs it.
+    void set_channel(Taps& taps, CVec* received, Vec noise_variance) {
+        power_ = taps.normal_equations(received, gram_, matched_);
+        received_power_ = mean_power(received, n_);
+        noise_ = max(noise_variance, kNoiseFloor * power_);
+        usable_ = (power_ > 0) & is_finite(power_ + received_power_ + noise_variance);
+    }
+
+    Vec power() const { return power_; }
+    Vec noise() const { return noise_; }
+    Mask usable() const { return usable_; }
+
+    /// Factors HᴴH + loading·I, for the three functions below.
+    void factor(Vec loading) {
+        loading_ = loading;
+        band_.factor(gram_, {&loading_, 0}, kNegligibleEntry * noise_);
+    }
+
+    void solve(CVec* x) { band_.solve(x); }
+
+    /// The mean of s, given r and a white prior of variance noise ÷ loading.
+    void posterior_mean(const CVec* prior_mean, CVec* out) {
+        for (int t = 0; t < n_; ++t) {
+            out[t] = fma(prior_mean[t], loading_, matched_[t]);
+        }
+        band_.solve(out);
+    }
+
+    /// `scratch` has n vectors.
+    Vec inverse_trace(Vec* scratch) {
+        band_.inverse_diagonal(scratch);
+        Vec trace{};
+        for (int t = 0; t < n_; ++t) {
+            trace += scratch[t];
+        }
+        return trace;
+    }
+
+    /// ‖H·s‖²
+    Vec echo_energy(const CVec* s) const { return quadratic_form<false>(s); }
+
+    /// ‖r − H·s‖² / (n·σ²)
+    Vec misfit(const CVec* s) const { return quadratic_form<true>(s) / (noise_ * float(n_)); }
+
+private:
+    template <bool FromReceived>
+    Vec quadratic_form(const CVec* s) const {
+        Vec sum{};
+        const CVec* column = gram_;
+        for (int i = 0; i < n_; ++i, column += width_ + 1) {
+            CVec row = s[i] * (0.5f * column[0].re) - (FromReceived ? matched_[i] : CVec{});
+            for (int d = 1; d <= width_; ++d) {
+                add_conj_product(row, column[d], s[i + d < n_ ? i + d : i + d - n_]);
+            }
+            // Term by term, so that the sum stays small and keeps its precision.
+            sum += 2 * dot(s[i], row) + (FromReceived ? received_power_ : Vec{});
+        }
+        return sum;
+    }
+
+    const int n_, width_;
+    BandFactor<CVec> band_;
+    CVec* const gram_;
+    CVec* const matched_;
+    Vec power_{}, noise_{}, received_power_{}, loading_{};
+    Mask usable_{};
+};
+
+}  // namespace
+}  // namespace gr::afdm
