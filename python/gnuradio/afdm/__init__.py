@@ -28,6 +28,10 @@ _MODULES = {
     "Detection": "phy.result",
     "Channel": "channel.model",
     "ChannelStream": "channel.stream",
+    "ber_sweep": "sim.sweep",
+    "Curve": "sim.curves",
+    "SweepResult": "sim.results",
+    "matched_filter_bound": "sim.bound",
 }
 _FLOWGRAPH = ("run", "FlowgraphError")
 _BLOCKS = (

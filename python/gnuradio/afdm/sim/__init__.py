@@ -1,0 +1,1 @@
+"""BER sweeps, bounds and plots. Nothing here needs GNU Radio."""

@@ -1,0 +1,124 @@
+"""The matched-filter bound: the BER of a symbol that is alone in a known channel."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio.afdm.channel import Channel
+from gnuradio.afdm.channel.delay_filter import WITHIN_PREFIX, delay_filter
+from gnuradio.afdm.channel.jakes import plane_wave_shifts
+from gnuradio.afdm.channel.path_fading import RandomPaths
+from gnuradio.afdm.channel.tapped_fading import Scatterers
+from gnuradio.afdm.phy.checks import numbers, real_number
+from gnuradio.afdm.phy.paths import check_waveform
+from gnuradio.afdm.phy.waveform import Waveform
+from gnuradio.afdm.sim.plan import as_channel
+from gnuradio.afdm.sim.snr import SNR_RANGE_DB
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+_ANGLES = 96
+_RAY_DRAWS = 20_000
+
+Reals = NDArray[np.float64]
+
+
+class _Fading(NamedTuple):
+    """The energy is Σ|gᵢ|² + `steady`, with gᵢ ~ CN(mᵢ, variances[i]) and |mᵢ|² = means[i]."""
+
+    variances: Reals
+    means: Reals
+    steady: float
+
+    def mean_tail(self, scale: float) -> float:
+        """E[Q(√(scale · energy))], by Craig's integral over the moment-generating function."""
+        nodes, weights = np.polynomial.legendre.leggauss(_ANGLES)
+        s = scale / (2 * np.sin(np.pi / 4 * (nodes + 1))[:, None] ** 2)
+        grown = 1 + s * self.variances
+        logs = (np.log(grown) + s * self.means / grown).sum(axis=1) + s[:, 0] * self.steady
+        return float(weights @ np.exp(-logs)) / 4
+
+
+class _Rays(NamedTuple):
+    """Equally likely energies of a frame."""
+
+    energies: Reals
+
+    def mean_tail(self, scale: float) -> float:
+        return float(special.ndtr(-np.sqrt(scale * self.energies)).mean())
+
+
+def matched_filter_bound(
+    channel: Channel | str | None, waveform: Waveform | None, snr_db: ArrayLike
+) -> Reals:
+    """The BER at each SNR if a symbol met no other, and collected all of its frame's energy.
+
+    It bounds every detector, on AFDM, OFDM and OCDM alike. The receiver's faults are left out.
+    None stands for the default channel or waveform of `ber_sweep`.
+    """
+    channel = as_channel(channel)
+    waveform = channel.waveform() if waveform is None else waveform
+    check_waveform(waveform)
+    snrs = numbers("snr_db", snr_db, real=True)
+    energy = _frame_energy(channel, waveform)
+    terms = _gray_qam_terms(waveform.bits_per_symbol)
+    ratios = [10 ** (real_number("snr_db", snr, *SNR_RANGE_DB) / 10) for snr in snrs.flat]
+    bers = [sum(weight * energy.mean_tail(at * ratio) for at, weight in terms) for ratio in ratios]
+    return np.reshape(bers, snrs.shape)
+
+
+def _gray_qam_terms(bits_per_symbol: int) -> list[tuple[float, float]]:
+    """Pairs (scale, weight) such that the BER in noise alone is Σ weight · Q(√(scale · SNR))."""
+    levels = 1 << bits_per_symbol // 2
+    gray = [level ^ level >> 1 for level in range(levels)]
+    changes: Counter[int] = Counter()
+    for sent in range(levels):
+        wrong = [(gray[sent] ^ label).bit_count() for label in gray]
+        for above in range(sent + 1, levels):  # the thresholds below mirror these
+            changes[2 * (above - sent) - 1] += 2 * (wrong[above] - wrong[above - 1])
+    bits = levels * bits_per_symbol // 2
+    return [(3 * far**2 / (levels**2 - 1), change / bits) for far, change in changes.items()]
+
+
+def _frame_energy(channel: Channel, waveform: Waveform) -> _Fading | _Rays:
+    """The law of Σ|tap|², averaged over a frame."""
+    fading = channel.fading(waveform, 0)
+    if isinstance(fading, RandomPaths):
+        count = fading.longest_delay + 1
+        return _Fading(np.full(count, 1 / count), np.zeros(count), 0.0)
+    paths = channel._scatterers(fading.doppler)
+    taps = delay_filter(paths.delays, WITHIN_PREFIX).weights
+    if paths.rayleigh_powers.any():
+        return _rayleigh_energy(paths, taps, waveform.n)
+    shifts = paths.ray_shifts * paths.doppler
+    if paths.random_ray_phases:
+        turns = np.random.default_rng(0).random((_RAY_DRAWS, len(shifts)))
+    else:
+        turns = np.arange(float(_RAY_DRAWS))[:, None] * waveform.frame_len * shifts % 1
+    gains = paths.ray_gains * np.exp(2j * np.pi * turns[: max(_RAY_DRAWS * 64 // len(shifts), 1)])
+    gram = taps @ taps.T * _overlaps(shifts, shifts, waveform.n)
+    return _Rays(np.maximum((gains.conj() @ gram * gains).sum(axis=1).real, 0))
+
+
+def _rayleigh_energy(paths: Scatterers, taps: Reals, n: int) -> _Fading:
+    """The taps' covariance is a product of one in delay and one in time. At most one ray."""
+    shifts = plane_wave_shifts(paths.doppler * n) * paths.doppler
+    in_time, waves = np.linalg.eigh(_overlaps(shifts, shifts, n) / len(shifts))
+    _, sizes, directions = np.linalg.svd(np.sqrt(paths.rayleigh_powers)[:, None] * taps, False)
+    kept = in_time > 1e-10
+    variances = np.outer(sizes**2, in_time[kept])
+    ray = int(np.argmax(np.abs(paths.ray_gains)))
+    power = abs(paths.ray_gains[ray]) ** 2
+    overlap = _overlaps(shifts, paths.ray_shifts[[ray]] * paths.doppler, n)[:, 0]
+    along_time = np.abs(overlap @ waves[:, kept].conj()) ** 2 / (len(shifts) * in_time[kept])
+    means = power * np.outer((directions @ taps[ray]) ** 2, along_time)
+    return _Fading(variances.ravel(), means.ravel(), max(power - means.sum(), 0))
+
+
+def _overlaps(rows: Reals, columns: Reals, n: int) -> NDArray[Any]:
+    """The mean over a frame of one tone's conjugate times another, in cycles a sample."""
+    apart = (columns - rows[:, None] + 0.5) % 1 - 0.5
+    return np.exp(1j * math.pi * apart * (n - 1)) * np.sinc(n * apart) / np.sinc(apart)

@@ -1,0 +1,147 @@
+"""Where tasks run on this machine: in this process, or in workers."""
+
+from __future__ import annotations
+
+import math
+import os
+import subprocess
+import sys
+from collections import Counter
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
+from typing import Any, Protocol
+
+from gnuradio.afdm.sim.frames import Simulator, Tally, Task
+
+MOST_WORKERS = 1024
+_ATTEMPTS = 3
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Not multiprocessing's workers: forking is unsafe beside a notebook's or a flowgraph's threads,
+# and spawning runs the user's script again.
+_WORKER = (
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from gnuradio.afdm.sim.worker import serve; serve(int(sys.argv[1]))"
+)
+
+Done = list[tuple[Task, list[Tally]]]
+
+
+class Pool(Protocol):
+    def has_room(self) -> bool: ...
+
+    def submit(self, task: Task) -> None: ...
+
+    def collect(self, timeout: float) -> Done:
+        """Finished tasks, perhaps none. Raises what a task has raised."""
+
+    def close(self) -> None: ...
+
+
+def local_cores() -> int:
+    """Those that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return min(cores, MOST_WORKERS)
+
+
+class ThisProcess:
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._tasks: list[Task] = []
+
+    def has_room(self) -> bool:
+        return not self._tasks
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def collect(self, timeout: float) -> Done:
+        task = self._tasks.pop()
+        return [(task, self._simulator.run(task))]
+
+    def close(self) -> None:
+        self._tasks.clear()
+
+
+class Workers:
+    """Processes started as they are needed. One that dies is replaced, and its task run again."""
+
+    def __init__(self, packed_simulator: bytes, count: int) -> None:
+        self._packed, self._count = packed_simulator, count
+        self._processes: dict[Connection, subprocess.Popen[bytes]] = {}
+        self._busy: dict[Connection, Task] = {}
+        self._starting: set[Connection] = set()
+        self._deaths: Counter[Task] = Counter()
+
+    def has_room(self) -> bool:
+        return len(self._busy) < self._count
+
+    def submit(self, task: Task) -> None:
+        idle = self._processes.keys() - self._busy.keys()
+        pipe = idle.pop() if idle else self._start()
+        self._busy[pipe] = task
+        if pipe not in self._starting:
+            _send(pipe, task)
+
+    def collect(self, timeout: float) -> Done:
+        done = []
+        ready = wait(list(self._busy), timeout)
+        for pipe in [each for each in self._busy if each in ready]:
+            try:
+                answer = pipe.recv()
+            except (EOFError, OSError):
+                self._replace(pipe)
+                continue
+            if pipe in self._starting:
+                self._starting.remove(pipe)
+                _send(pipe, self._packed, self._busy[pipe])
+            elif isinstance(answer, Exception):
+                raise answer
+            else:
+                done.append((self._busy.pop(pipe), answer))
+        return done
+
+    def close(self) -> None:
+        for process in self._processes.values():
+            process.kill()
+        for pipe, process in self._processes.items():
+            process.wait()
+            pipe.close()
+
+    def _start(self) -> Connection:
+        ours, theirs = Pipe()
+        with theirs:
+            self._processes[ours] = subprocess.Popen(
+                [sys.executable, "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=2,  # what a user's function prints is not a result
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD,
+                process_group=0,  # Ctrl-C is for this process, which saves and then ends them
+            )
+        self._starting.add(ours)
+        return ours
+
+    def _replace(self, pipe: Connection) -> None:
+        task, process = self._busy.pop(pipe), self._processes.pop(pipe)
+        self._starting.discard(pipe)
+        pipe.close()
+        process.kill()
+        status = process.wait()
+        self._deaths[task] += 1
+        if self._deaths[task] == _ATTEMPTS:
+            how = f"signal {-status}" if status < 0 else f"status {status}"
+            raise RuntimeError(
+                f"{_ATTEMPTS} workers in a row ended with {how} on the same frames: "
+                "a detector crashes, or memory is short (then use fewer workers)"
+            )
+        self.submit(task)
+
+
+def _send(pipe: Connection, *messages: Any) -> None:
+    with suppress(OSError):  # a dead worker shows when its answer is read
+        for message in messages:
+            pipe.send(message)

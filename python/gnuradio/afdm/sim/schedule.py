@@ -1,0 +1,72 @@
+"""Cuts a sweep into tasks, and adds up their results in frame order."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+from gnuradio.afdm.sim.frames import LANES, Tally, Task
+from gnuradio.afdm.sim.point import Point
+
+TASK_SECONDS = 0.2
+MOST_POINTS_A_TASK = 256
+_MOST_FRAMES_A_TASK = 1 << 15
+
+
+class Schedule:
+    """Points with equal `kinds` receive the same samples, so they advance together."""
+
+    def __init__(self, points: Sequence[Point], kinds: Sequence[Hashable]) -> None:
+        self.points = list(points)
+        numbers: dict[Hashable, int] = {}
+        self._kinds = [numbers.setdefault(kind, len(numbers)) for kind in kinds]
+        # For each unfinished point: its first frame in no task yet, and results that came early.
+        self._issued = {at: point.frames for at, point in enumerate(points) if not point._finished}
+        self._early: dict[int, dict[int, Tally]] = {at: {} for at in self._issued}
+        self._seconds_a_frame: dict[int, float] = {}
+
+    @property
+    def finished(self) -> bool:
+        return not self._issued
+
+    def next_task(self) -> Task | None:
+        """None if all that is likely to be needed is under way."""
+        wanted = {at: first for at, first in self._issued.items() if first < self._horizon(at)}
+        if not wanted:
+            return None
+        leader = min(wanted, key=wanted.__getitem__)
+        first = wanted[leader]
+        alike = [at for at in wanted if self._kinds[at] == self._kinds[leader]]
+        chosen = [at for at in alike if wanted[at] == first][:MOST_POINTS_A_TASK]
+        frames = min(
+            self._size(chosen),
+            *(self.points[at].max_frames - first for at in chosen),
+            *(wanted[at] - first for at in alike if wanted[at] > first),
+        )
+        self._issued.update(dict.fromkeys(chosen, first + frames))
+        return Task(tuple(chosen), first, frames)
+
+    def record(self, task: Task, tallies: list[Tally]) -> None:
+        for at, tally in zip(task.points, tallies, strict=True):
+            if at not in self._issued:
+                continue
+            self._seconds_a_frame[at] = tally.seconds / task.frames
+            early = self._early[at]
+            early[task.first_frame] = tally
+            while self.points[at].frames in early and not self.points[at]._finished:
+                self.points[at] = self.points[at]._with(early.pop(self.points[at].frames))
+            if self.points[at]._finished:
+                del self._issued[at], self._early[at]
+
+    def _horizon(self, at: int) -> float:
+        """Frames beyond this would probably be thrown away."""
+        point = self.points[at]
+        return min(point.max_frames, 1.25 * point._expected_frames() + LANES)
+
+    def _size(self, chosen: list[int]) -> int:
+        """About TASK_SECONDS of work, and no more than the points have had so far."""
+        if not all(at in self._seconds_a_frame for at in chosen):
+            return 1
+        seconds = max(sum(self._seconds_a_frame[at] for at in chosen), 1e-9)
+        so_far = max(min(self.points[at].frames for at in chosen), 4 * LANES)
+        frames = min(int(TASK_SECONDS / seconds), so_far, _MOST_FRAMES_A_TASK)
+        return frames - frames % LANES if frames > LANES else max(frames, 1)

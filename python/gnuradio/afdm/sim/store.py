@@ -1,0 +1,172 @@
+"""A results file on disk: locked while a sweep runs, replaced whole, never by other results."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import itertools
+import os
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, Self
+
+from gnuradio.afdm.sim import formats
+from gnuradio.afdm.sim.results import SweepResult, not_begun
+from gnuradio.afdm.sim.stored_settings import differences, obstacles_to_extending
+
+_WRITERS = {".csv": formats.to_csv, ".json": formats.to_json}
+_MOST_DIFFERENCES = 3
+
+
+def load(path: str | os.PathLike[str]) -> SweepResult:
+    with Path(path).expanduser().open("rb") as file:
+        data = file.read(formats.LARGEST_FILE + 1)
+    try:
+        return formats.parse(data)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def save_copy(result: SweepResult, path: str | os.PathLike[str]) -> None:
+    with ResultsFile(path) as file:
+        before = file.resumed(result.settings, result.release)
+        if any(
+            old.frames > new.frames for old, new in zip(before.points, result.points, strict=True)
+        ):
+            raise ValueError(f"{path} holds more frames of this sweep; it is left as it is")
+        file.save(result)
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Makes a failure name the user's file, not a temporary one or none."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+class ResultsFile:
+    """Opening it reads what is `stored`, if anything."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._name, self._path = path, Path(os.path.realpath(Path(path).expanduser()))
+        if (writer := _WRITERS.get(Path(path).suffix.lower())) is None:
+            raise ValueError(f"{path}: a results file must end in .csv or .json")
+        if self._path.exists() and not self._path.is_file():
+            raise ValueError(f"{path} is not a regular file")
+        self._writer = writer
+        self._is_new = not self._path.exists()
+        self.stored: SweepResult | None = None
+        self._edited: bytes | None = None
+        with naming(path):
+            self._file = self._open_locked()
+        try:
+            if data := self._file.read(formats.LARGEST_FILE + 1):
+                self.stored = formats.parse(data)
+                self._edited = None if writer(self.stored).encode() == data else data
+        except ValueError as error:
+            self._file.close()
+            raise ValueError(f"{path} is left as it is: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._file, suppress(OSError):
+            if self._is_new and self._path.stat().st_size == 0:
+                self._path.unlink()
+
+    def resumed(self, settings: dict[str, Any], release: str, extend: bool = False) -> SweepResult:
+        """The sweep of `settings`, with the frames that the file has counted already."""
+        fresh, stored = not_begun(settings, release), self.stored
+        if stored is None:
+            return fresh
+        obstacles = list(obstacles_to_extending(stored.settings, settings))
+        if found := obstacles if extend else list(differences(stored.settings, settings)):
+            cure = "" if obstacles else ", or add to this one with --extend (extend=True)"
+            raise ValueError(
+                f"{self._name} was made with other settings, and is left as it is: "
+                f"{'; '.join(found[:_MOST_DIFFERENCES])}. Choose another file{cure}"
+            )
+        counted = {(old.curve, old.modulation, old.snr_db): old for old in stored.points}
+        points = tuple(
+            replace(
+                counted.get((new.curve, new.modulation, new.snr_db), new),
+                max_frames=new.max_frames,
+                max_frame_errors=new.max_frame_errors,
+            )
+            for new in fresh.points
+        )
+        result = SweepResult(settings, points, stored.release)
+        if stored.release != release and not result.complete:
+            raise ValueError(
+                f"{self._name} was begun with gr-afdm {stored.release}, whose detectors may differ "
+                f"from those of {release}; it is left as it is. Choose another file"
+            )
+        return result
+
+    def save(self, result: SweepResult) -> None:
+        """A crash or a full disk leaves the last whole version."""
+        if result == self.stored:
+            return
+        data = self._writer(result).encode()
+        with naming(self._name):
+            self._keep_users_edits()
+            descriptor, draft = tempfile.mkstemp(".part", ".afdm-", self._path.parent)
+            file = os.fdopen(descriptor, "wb")
+            try:
+                _lock(file)
+                os.fchmod(descriptor, stat.S_IMODE(os.fstat(self._file.fileno()).st_mode))
+                file.write(data)
+                file.flush()
+                os.fsync(descriptor)
+                Path(draft).replace(self._path)
+                self._file, file = file, self._file
+            finally:
+                Path(draft).unlink(missing_ok=True)
+                with suppress(OSError):
+                    file.close()
+        self.stored = result
+
+    def check_writable(self) -> None:
+        for place in (self._path, self._path.parent):
+            if not os.access(place, os.W_OK):
+                raise OSError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(self._name))
+
+    def _open_locked(self) -> IO[bytes]:
+        while True:
+            # A finished sweep may be read-only; NFS locks only what is open for writing.
+            mode = os.O_RDWR if self._is_new or os.access(self._path, os.W_OK) else os.O_RDONLY
+            file = os.fdopen(os.open(self._path, mode | os.O_CREAT, 0o666), "rb")
+            if not _lock(file):
+                file.close()
+                raise ValueError(f"{self._name} is in use by another sweep")
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(file.fileno()), self._path.stat()):
+                    return file
+            file.close()  # the other sweep has just replaced it
+
+    def _keep_users_edits(self) -> None:
+        """A file saved by another program may hold remarks or columns that we do not write."""
+        for number in itertools.count(1):
+            if self._edited is None:
+                return
+            copy = self._path.with_name(f"{self._path.name}.{number}.bak")
+            with suppress(FileExistsError), copy.open("xb") as file:
+                file.write(self._edited)
+                self._edited = None
+
+
+def _lock(file: IO[bytes]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        pass  # some cluster file systems have no locks
+    return True

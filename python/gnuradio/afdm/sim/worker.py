@@ -1,0 +1,44 @@
+"""What runs in a local worker process, or in a Dask worker's thread."""
+
+from __future__ import annotations
+
+import pickle
+import signal
+import threading
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from gnuradio.afdm._version import __version__
+from gnuradio.afdm.sim.frames import Tally, Task
+
+_this_thread = threading.local()
+
+
+def run_packed(packed_simulator: bytes, task: Task, release: str = __version__) -> list[Tally]:
+    if release != __version__:
+        raise RuntimeError(f"a worker has gr-afdm {__version__}, and this machine has {release}")
+    if getattr(_this_thread, "packed", None) != packed_simulator:
+        try:
+            _this_thread.simulator = pickle.loads(packed_simulator)
+        except Exception as error:
+            raise RuntimeError(f"a worker cannot load your detector: {error}") from error
+        _this_thread.packed = packed_simulator
+    return _this_thread.simulator.run(task)
+
+
+def serve(descriptor: int) -> None:
+    """Answers tasks until the sweep's process closes the pipe, or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # it may print from outside the foreground group
+    with Connection(descriptor) as pipe, suppress(EOFError, OSError):
+        pipe.send("ready")
+        packed_simulator = pipe.recv()
+        while True:
+            task = pipe.recv()
+            try:
+                answer: object = run_packed(packed_simulator, task)
+            except Exception as error:
+                error.add_note(f"In the worker:\n{traceback.format_exc()}")
+                answer = error
+            pipe.send(answer)
