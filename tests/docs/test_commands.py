@@ -1,0 +1,59 @@
+"""What the manual says of the `afdm` command, against `--help`."""
+
+import contextlib
+import functools
+import io
+import re
+import runpy
+
+import pytest
+from gnuradio.afdm.cli import main
+
+import manual
+
+REFERENCE = manual.ROOT / "docs" / "commands.md"
+FLAG = r"(?<![\w-])--[a-z][\w-]*"
+CALL = re.compile(r"(?:^|[;&|(]\s*|bin/|=\S+ )afdm ([a-z]+)\b([^|;&#\n]*)", re.MULTILINE)
+
+
+@functools.cache
+def flags_of(command):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        assert main._dispatch([command, "--help"]) == 0
+    options = re.findall(r"^  (-.*?)(?:  |$)", printed.getvalue(), re.MULTILINE)
+    return set(re.findall(FLAG, " ".join(options)))
+
+
+def unknown_calls(text):
+    shell = [example.code for example in manual.examples(text) if example.language == "sh"]
+    code = "\n".join(shell + manual.code_spans(text)).replace("\\\n", " ")
+    unknown = []
+    for command, arguments in CALL.findall(code):
+        if command in main._commands():
+            flags = set(re.findall(FLAG, arguments)) - flags_of(command)
+            unknown += [f"afdm {command} {flag}" for flag in sorted(flags)]
+        elif command != "help":
+            unknown.append(f"afdm {command}")
+    return unknown
+
+
+def test_the_reference_is_up_to_date():
+    fresh = runpy.run_path(str(manual.ROOT / "tools" / "command_reference.py"))["page"]()
+    assert REFERENCE.read_text() == fresh, "run .venv/bin/python tools/command_reference.py"
+
+
+@pytest.mark.parametrize("command", main._commands())
+def test_the_reference_has_the_command_and_its_flags(command):
+    overview, _, details = REFERENCE.read_text().partition("writes the rest")
+    assert f"| [`afdm {command}`](#afdm-{command}) |" in overview
+    assert flags_of(command) - {"--help"} <= set(re.findall(FLAG, details))
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_pages_name_only_real_commands_and_flags(page):
+    assert unknown_calls(page.read_text()) == []
+
+
+def test_unknown_commands_and_flags_are_noticed():
+    text = "Run `afdm nurse`.\n```sh\n.venv/bin/afdm grc --list \\\n  --all | sort --unique\n```\n"
+    assert unknown_calls(text) == ["afdm grc --all", "afdm nurse"]
