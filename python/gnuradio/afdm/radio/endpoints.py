@@ -1,0 +1,183 @@
+"""Turns what follows --from, --to or --record into a Source or a Sink."""
+
+import errno
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from pathlib import Path
+
+from gnuradio.afdm.radio import sigmf_reader as sigmf
+from gnuradio.afdm.radio.devices import Radio, Tuning, open_radio
+from gnuradio.afdm.radio.recording import Pipe, RawWriter, Recording
+from gnuradio.afdm.radio.samples import CF32, SampleType
+from gnuradio.afdm.radio.sigmf_writer import ArchiveWriter, PairWriter
+from gnuradio.afdm.radio.streams import Description, Notify, Sink, Source
+from gnuradio.afdm.radio.wav import WavWriter, read_wav
+
+_TCP = re.compile(r"tcp://.+:(\d{1,5})")
+
+
+class Kind(Enum):
+    RAW = auto()
+    WAV = auto()
+    SIGMF_PAIR = auto()
+    SIGMF_ARCHIVE = auto()
+    ZEROMQ = auto()
+    UHD = auto()
+    SOAPY = auto()
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    kind: Kind
+    address: str
+    """A path, `-`, a ZeroMQ address, or a driver's arguments."""
+    sample_type: SampleType | None = None
+
+    @property
+    def is_radio(self) -> bool:
+        return self.kind in (Kind.UHD, Kind.SOAPY)
+
+    @property
+    def is_file(self) -> bool:
+        return not self.is_radio and self.kind != Kind.ZEROMQ
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.address).expanduser() if self.is_file and self.address != "-" else None
+
+    @property
+    def files(self) -> list[Path]:
+        if self.path is None:
+            return []
+        return list(sigmf.pair_of(self.path)) if self.kind == Kind.SIGMF_PAIR else [self.path]
+
+
+def parse_endpoint(text: str, sample_type: SampleType | None = None) -> Endpoint:
+    """Touches nothing. A `sample_type` overrides the one that a file's name or header gives."""
+    scheme, colon, rest = text.partition(":")
+    scheme = scheme.lower()
+    if scheme in ("uhd", "soapy") and (colon or not sample_type):
+        endpoint = Endpoint(Kind[scheme.upper()], rest)
+    elif colon and scheme in ("zmq", "tcp", "ipc"):
+        endpoint = Endpoint(Kind.ZEROMQ, _zeromq_address(scheme, rest))
+    else:
+        return _file(text, sample_type)
+    if sample_type not in (None, CF32):
+        raise ValueError(f"--format is for files and pipes; {text} carries cf32")
+    return endpoint
+
+
+def _zeromq_address(scheme: str, rest: str) -> str:
+    if scheme != "zmq":
+        address = f"{scheme}:{rest}"
+    else:
+        address = rest if "://" in rest else f"tcp://{rest.removeprefix('//')}"
+    tcp = _TCP.fullmatch(address)
+    if not (0 < int(tcp[1]) < 1 << 16 if tcp else re.fullmatch("ipc://.+", address)):
+        raise ValueError(f"{address!r} is not an address like tcp://127.0.0.1:5555 or ipc://NAME")
+    return address
+
+
+def _file(text: str, sample_type: SampleType | None) -> Endpoint:
+    if text == "-":
+        return Endpoint(Kind.RAW, text, sample_type or CF32)
+    path = Path(text).expanduser()
+    ending = path.suffix.lower()
+    if not path.name or re.match(r"\w+://", text):
+        raise ValueError(f"{text!r} is not a file, tcp://HOST:PORT, ipc://NAME, uhd: or soapy:")
+    if ending == ".wav":
+        return Endpoint(Kind.WAV, text, sample_type)
+    if ending in (sigmf.META, sigmf.DATA):
+        return Endpoint(Kind.SIGMF_PAIR, text, sample_type)
+    if path.name.lower().endswith((sigmf.ARCHIVE, *sigmf.COMPRESSED)):
+        return Endpoint(Kind.SIGMF_ARCHIVE, text, sample_type)
+    if sample_type is None:
+        with suppress(ValueError):
+            sample_type = SampleType.named(ending[1:])
+    if sample_type is None and text == os.devnull:
+        sample_type = CF32
+    if sample_type:
+        return Endpoint(Kind.RAW, text, sample_type)
+    if not path.exists() and sigmf.pair_of(path)[0].exists():
+        return Endpoint(Kind.SIGMF_PAIR, text)
+    raise ValueError(
+        f"the name {text} does not tell the sample type: end it in .sigmf-meta, .sigmf, .wav, "
+        ".cf32, .sc16, .sc8 or .cu8, or give --format"
+    )
+
+
+def open_source(endpoint: Endpoint, tuning: Tuning | None, notify: Notify) -> Source:
+    """Radios need the `tuning`."""
+    if endpoint.kind == Kind.ZEROMQ:
+        from gnuradio.afdm.radio.zeromq import ZeromqSource
+
+        return ZeromqSource(endpoint.address, notify)
+    if endpoint.is_radio and tuning:
+        from gnuradio.afdm.radio.device_streams import RadioSource
+
+        return RadioSource(_radio(endpoint, tuning, False, notify), tuning.frequency)
+    if endpoint.is_radio:
+        raise ValueError("a radio needs a frequency")
+    path = endpoint.path
+    if path and path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if path is None or (endpoint.kind == Kind.RAW and not path.is_file()):
+        return Pipe(path, endpoint.sample_type or CF32)
+    try:
+        recording = _recording(endpoint, path, notify)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return replace(recording, sample_type=endpoint.sample_type or recording.sample_type)
+
+
+def _recording(endpoint: Endpoint, path: Path, notify: Notify) -> Recording:
+    has_no_header = endpoint.kind == Kind.RAW or (
+        endpoint.kind == Kind.SIGMF_PAIR and path.exists() and not endpoint.files[0].exists()
+    )
+    if endpoint.sample_type and has_no_header:
+        return Recording([path], endpoint.sample_type, notify)
+    if endpoint.kind == Kind.WAV:
+        return read_wav(path, notify)
+    if endpoint.kind == Kind.SIGMF_PAIR:
+        return sigmf.read_pair(path, notify)
+    # "x.sigmf" is also what tab completion leaves of a pair's name.
+    if not path.exists() and path.with_suffix(sigmf.META).exists():
+        return sigmf.read_pair(path.with_suffix(sigmf.META), notify)
+    return sigmf.read_archive(path, notify)
+
+
+def open_sink(
+    endpoint: Endpoint, description: Description, tuning: Tuning | None, notify: Notify
+) -> Sink:
+    """The sink's `sample_rate` is the one asked for in `description`, or the nearest it has."""
+    rate, path, sample_type = description.sample_rate or 0, endpoint.path, endpoint.sample_type
+    if endpoint.kind == Kind.ZEROMQ:
+        from gnuradio.afdm.radio.zeromq import ZeromqSink
+
+        return ZeromqSink(endpoint.address, rate, notify)
+    if endpoint.is_radio and tuning:
+        from gnuradio.afdm.radio.device_streams import RadioSink
+
+        return RadioSink(_radio(endpoint, tuning, True, notify))
+    if endpoint.is_radio:
+        raise ValueError("a radio transmits only on a frequency that is given")
+    if path is None or endpoint.kind == Kind.RAW:
+        return RawWriter(path, sample_type or CF32, rate)
+    if endpoint.kind == Kind.WAV:
+        return WavWriter(path, sample_type or SampleType("i", 16), rate)
+    if path.name.lower().endswith(sigmf.COMPRESSED):
+        raise ValueError(f"{path}: write a .sigmf archive, and compress it afterwards")
+    writer = PairWriter if endpoint.kind == Kind.SIGMF_PAIR else ArchiveWriter
+    return writer(path, sample_type or CF32, description)
+
+
+def _radio(endpoint: Endpoint, tuning: Tuning, transmit: bool, notify: Notify) -> Radio:
+    radio = open_radio(endpoint.kind.name.lower(), endpoint.address, tuning, transmit)
+    notify(
+        f"{'transmitting' if transmit else 'listening'} on {tuning.frequency / 1e6:.9g} MHz at "
+        f"{radio.sample_rate / 1e6:.9g} MS/s, gain {radio.gain:g} dB"
+    )
+    return radio

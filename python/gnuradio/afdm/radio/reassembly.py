@@ -1,0 +1,163 @@
+"""Puts files together from packets that arrive in any order, more than once, or never.
+
+A file grows on disk as OUTPUT.partial, and gets the name OUTPUT only when its hash is right. All
+names are made from OUTPUT, and only OUTPUT itself is ever replaced.
+"""
+
+import errno
+import io
+import itertools
+import os
+import shutil
+import tempfile
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gnuradio.afdm.radio import protocol
+from gnuradio.afdm.radio.ranges import Ranges
+from gnuradio.afdm.radio.recording import naming, write_all
+
+MOST_FILES = 64
+MOST_GAPS = 1 << 18
+
+
+def _create(path: Path) -> tuple[Path, io.FileIO]:
+    """A new file called `path`, or else `path`.2, `path`.3 and so on."""
+    names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(2))
+    while True:
+        try:
+            return path, io.FileIO(path, "x+")
+        except FileExistsError:
+            path = next(names)
+
+
+class IncomingFile:
+    def __init__(self, key: protocol.FileKey, partial: Path) -> None:
+        self.key = key
+        self.arrived = Ranges()
+        self.whole = False
+        self.path, self._file = _create(partial)
+
+    @property
+    def damaged(self) -> bool:
+        """Every byte has arrived, and some are wrong."""
+        return not self.whole and self.arrived.total == self.key.size
+
+    def has_room_for(self, piece: protocol.Piece) -> bool:
+        end = piece.offset + len(piece.data)
+        return len(self.arrived) < MOST_GAPS or self.arrived.touches(piece.offset, end)
+
+    def add(self, piece: protocol.Piece) -> None:
+        """The latest copy of a byte wins, so repeats also mend what slipped past the CRC."""
+        with naming(self.path):
+            was_damaged = self.damaged and self.key.size > 0
+            self._file.seek(piece.offset)
+            if was_damaged and self._file.read(len(piece.data)) == piece.data:
+                return
+            self._file.seek(piece.offset)
+            write_all(self._file, piece.data)
+            self.arrived.add(piece.offset, piece.offset + len(piece.data))
+            if self.arrived.total == self.key.size and protocol.key_of(self._file) == self.key:
+                os.fsync(self._file.fileno())
+                self.whole = True
+
+    def close(self) -> None:
+        with self._file, suppress(OSError):  # a full disk cannot always give the file its length
+            self._file.truncate(self.key.size)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "path": str(self.path),
+            "complete": self.whole,
+            "size": self.key.size,
+            "bytes_received": self.arrived.total,
+            "missing": self.arrived.missing(self.key.size),
+            "id": self.key.digest.hex(),
+        }
+
+
+class Reassembler:
+    """The first file to be whole becomes `output`; later ones, `output`.2 and so on.
+
+    With None, or a device or a pipe, as `output`, files grow in the temporary folder, and the
+    first is copied out once it is whole.
+    """
+
+    def __init__(self, output: Path | None) -> None:
+        self.files: dict[protocol.FileKey, IncomingFile] = {}
+        self.delivered: IncomingFile | None = None
+        self.foreign_packets = self.packets_past_limits = 0
+        self.unknown_versions: Counter[int] = Counter()
+        self._output = output
+        if output and output.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "Is a folder; name the file to write", output)
+        if output is None or (output.exists() and not output.is_file()):
+            self._streams = True
+            self._base = Path(tempfile.gettempdir(), "afdm-rx")
+        else:
+            self._streams = False
+            self._base = Path(os.path.realpath(output)) if output.is_symlink() else output
+        self._partial = self._base.with_name(f"{self._base.name}.partial")
+        # Find out now, and not after a night of listening, that nothing can be written.
+        with naming(self._base):
+            if self._base.exists() and not self._streams and not os.access(self._base, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+            path, file = _create(self._partial)
+            file.close()
+            path.unlink()
+
+    @property
+    def leading(self) -> IncomingFile | None:
+        """The file that was delivered, or else the one of which most has arrived."""
+        files = self.files.values()
+        return self.delivered or max(files, key=lambda file: file.arrived.total, default=None)
+
+    def add(self, packet: bytes) -> None:
+        try:
+            piece = protocol.unpack(packet)
+        except protocol.UnknownVersion as error:
+            self.unknown_versions[error.version] += 1
+            return
+        except protocol.NotAPiece:
+            self.foreign_packets += 1
+            return
+        if piece.key not in self.files and len(self.files) < MOST_FILES:
+            self.files[piece.key] = IncomingFile(piece.key, self._partial)
+        file = self.files.get(piece.key)
+        if file is None or not file.has_room_for(piece):
+            self.packets_past_limits += 1
+        elif not file.whole:
+            file.add(piece)
+            if file.whole:
+                self._deliver(file)
+
+    def close(self) -> None:
+        for file in self.files.values():
+            file.close()
+
+    def _deliver(self, file: IncomingFile) -> None:
+        if self.delivered:
+            path, placeholder = _create(self._base)
+            placeholder.close()
+            file.path = file.path.replace(path)
+            return
+        if self._streams:
+            self._copy_out(file)
+        else:
+            with suppress(FileNotFoundError):
+                shutil.copymode(self._base, file.path)
+            file.path = file.path.replace(self._base)
+        self.delivered = file
+
+    def _copy_out(self, file: IncomingFile) -> None:
+        with (
+            naming(self._output or "standard output"),
+            file.path.open("rb") as kept,
+            io.FileIO(self._output or os.dup(1), "w") as stream,
+        ):
+            while block := kept.read(1 << 16):
+                write_all(stream, block)
+        file.path.unlink()
+        file.path = self._output or Path("-")

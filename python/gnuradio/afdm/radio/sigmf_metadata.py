@@ -1,0 +1,172 @@
+"""SigMF metadata: what it says about the samples, and what we write into it.
+
+Reading asks only for the fields that decoding needs. A recording may be the only one, so a fault
+in any other field does not stand in its way.
+"""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import pairwise
+from typing import Any
+
+from gnuradio.afdm._version import __version__
+from gnuradio.afdm.radio.recording import Span
+from gnuradio.afdm.radio.samples import SampleType
+from gnuradio.afdm.radio.streams import Description
+
+LARGEST_METADATA = 1 << 26
+MOST_CHANNELS = 1024
+_LARGEST_INDEX = 1 << 56  # times the sample size, still a position that a file can have
+_EXTENSION = {"name": "afdm", "version": "1.0.0", "optional": True}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    sample_type: SampleType
+    description: Description
+    channels: int
+    dataset: str | None
+    """The name of the file with the samples, if it is not the usual one."""
+    captures: Sequence[tuple[int, int]]
+    """The first sample of each, and the bytes of header before it."""
+    trailing_bytes: int
+
+    def spans(self, file_size: int) -> list[Span]:
+        """Where the samples are. Captures with no header between them are one run."""
+        step = self.sample_type.size * self.channels
+        spans, start, skipped = [], 0, 0
+        for first_sample, header in self.captures:
+            if header:
+                spans.append(Span(start, first_sample * step + skipped - start))
+                skipped += header
+                start = first_sample * step + skipped
+        size = max(0, file_size - self.trailing_bytes - start) if self.trailing_bytes else None
+        return [span for span in [*spans, Span(start, size)] if span.start <= file_size]
+
+
+def parse_metadata(data: bytes) -> Metadata:
+    from sigmf import SigMFFile
+
+    document = _document(data)
+    fields, captures = document.get("global"), document.get("captures") or []
+    if not isinstance(fields, dict):
+        raise ValueError('this is not SigMF metadata: it has no "global" object')
+    if not (isinstance(captures, list) and all(isinstance(each, dict) for each in captures)):
+        raise ValueError('"captures" must be a list of objects')
+    # Only plain values go to the package, which copies whatever it is given.
+    plain = {key: value for key, value in fields.items() if not isinstance(value, dict | list)}
+    field = SigMFFile(global_info=plain).get_global_field
+    if odd := [key for key in _NEEDED if key in fields and key not in plain]:
+        raise ValueError(f"{odd[0]} must be a single value")
+    if field("core:metadata_only") is True:
+        raise ValueError("core:metadata_only says that this recording has no samples")
+    if not isinstance(datatype := field("core:datatype"), str):
+        raise ValueError("core:datatype is missing")
+    return Metadata(
+        SampleType.named(datatype),
+        Description(_rate(field("core:sample_rate")), _frequency(captures), _link(fields)),
+        _count("core:num_channels", field("core:num_channels"), 1, MOST_CHANNELS),
+        _dataset(field("core:dataset")),
+        _captures(captures, _count("core:offset", field("core:offset"))),
+        _count("core:trailing_bytes", field("core:trailing_bytes")),
+    )
+
+
+_NEEDED = [
+    f"core:{name}"
+    for name in ("datatype", "sample_rate", "num_channels", "dataset", "offset", "trailing_bytes")
+]
+
+
+def _document(data: bytes) -> dict[str, Any]:
+    if len(data) > LARGEST_METADATA:
+        raise ValueError(f"SigMF metadata may have at most {LARGEST_METADATA:,} bytes")
+    # Only free text, which is not used, can be in a legacy code page.
+    text = data.decode(json.detect_encoding(data), "replace").strip().rstrip("\0\x1a")
+    try:
+        document = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"the metadata is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise ValueError("this is not SigMF metadata, which is one JSON object")
+    return document
+
+
+def _number(value: Any) -> float:
+    """NaN for anything else. Some recorders put their numbers in quotes."""
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _rate(value: Any) -> float | None:
+    if value is not None and not 0 < _number(value) < math.inf:
+        raise ValueError(f"core:sample_rate must be a number above 0, not {value!r:.40}")
+    return None if value is None else _number(value)
+
+
+def _count(key: str, value: Any, low: int = 0, high: int = _LARGEST_INDEX) -> int:
+    number = float(low) if value is None else _number(value)
+    if not (number.is_integer() and low <= number <= high):
+        raise ValueError(f"{key} must be a whole number from {low} to {high}, not {value!r:.40}")
+    return int(number)
+
+
+def _frequency(captures: list[dict[str, Any]]) -> float | None:
+    frequency = _number(captures[0].get("core:frequency")) if captures else math.nan
+    return frequency if abs(frequency) <= 1e12 else None
+
+
+def _dataset(name: Any) -> str | None:
+    if name is None or name == "":
+        return None
+    if not isinstance(name, str) or not name.isprintable() or re.search(r"[/\\]|^\.+$", name):
+        raise ValueError(f"core:dataset must name a file in the same folder, not {name!r:.80}")
+    return name
+
+
+def _captures(captures: list[dict[str, Any]], offset: int) -> list[tuple[int, int]]:
+    starts = [_count("core:sample_start", each.get("core:sample_start")) for each in captures]
+    headers = [_count("core:header_bytes", each.get("core:header_bytes")) for each in captures]
+    if any(headers) and any(a > b for a, b in pairwise(starts)):
+        raise ValueError("the captures are not in the order of their core:sample_start")
+    # Writers differ on whether a capture's start includes core:offset.
+    base = offset if min(starts, default=0) >= offset else 0
+    return [(start - base, header) for start, header in zip(starts, headers, strict=True)]
+
+
+def _link(fields: Mapping[str, Any]) -> dict[str, float]:
+    settings = {key[5:]: _number(value) for key, value in fields.items() if key[:5] == "afdm:"}
+    return {name: value for name, value in settings.items() if math.isfinite(value)}
+
+
+def capture_at(sample: int, description: Description) -> dict[str, Any]:
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    tuned = {} if description.frequency is None else {"core:frequency": description.frequency}
+    return {"core:sample_start": sample, "core:datetime": now, **tuned}
+
+
+def format_metadata(
+    sample_type: SampleType, description: Description, captures: Sequence[Mapping[str, Any]]
+) -> bytes:
+    from sigmf import SigMFFile
+
+    if sample_type.bits == 24:
+        raise ValueError(f"SigMF has no sample type {sample_type}")
+    metadata = SigMFFile(
+        global_info={
+            "core:datatype": str(sample_type),
+            "core:sample_rate": description.sample_rate,
+            "core:recorder": f"gr-afdm {__version__}",
+            "core:extensions": [_EXTENSION],
+            **{f"afdm:{name}": value for name, value in description.link.items()},
+        }
+    )
+    for capture in captures:
+        metadata.add_capture(capture["core:sample_start"], dict(capture))
+    return f"{metadata.dumps()}\n".encode()

@@ -1,0 +1,86 @@
+"""Writes SigMF recordings that can be read however the writing ends.
+
+The metadata is on disk before the first sample, and is brought up to date at the end.
+"""
+
+import os
+import tarfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from gnuradio.afdm.radio.recording import RawWriter, naming
+from gnuradio.afdm.radio.samples import SampleType
+from gnuradio.afdm.radio.sigmf_metadata import capture_at, format_metadata
+from gnuradio.afdm.radio.sigmf_reader import DATA, META, pair_of
+from gnuradio.afdm.radio.streams import Description
+
+MOST_CAPTURES = 300
+_ARCHIVED_METADATA = 1 << 16  # room for MOST_CAPTURES
+_SIZE_WHILE_WRITING = 1 << 40
+
+
+class _SigmfWriter(RawWriter):
+    def __init__(self, data: Path, sample_type: SampleType, description: Description) -> None:
+        self._description = description
+        self._captures = [capture_at(0, description)]
+        self._first_metadata = format_metadata(sample_type, description, self._captures)
+        self._header_size = 0
+        super().__init__(data, sample_type, description.sample_rate or 0)
+
+    def mark_gap(self) -> None:
+        if len(self._captures) < MOST_CAPTURES:
+            sample = (self._file.tell() - self._header_size) // self._sample_type.size
+            self._captures.append(capture_at(sample, self._description))
+
+    def _metadata(self) -> bytes:
+        return format_metadata(self._sample_type, self._description, self._captures)
+
+
+class PairWriter(_SigmfWriter):
+    def __init__(self, path: Path, sample_type: SampleType, description: Description) -> None:
+        self._meta, data = pair_of(path)
+        super().__init__(data, sample_type, description)
+        with naming(self._meta):
+            self._meta.write_bytes(self._first_metadata)
+
+    def close(self) -> None:
+        with self._file:
+            self._end_at_whole_sample(0)
+        if len(self._captures) > 1:
+            newer = self._meta.with_name(f".{self._meta.name}.{os.getpid()}")
+            try:
+                with naming(self._meta):
+                    newer.write_bytes(self._metadata())
+                    newer.replace(self._meta)
+            finally:
+                newer.unlink(missing_ok=True)
+
+
+class ArchiveWriter(_SigmfWriter):
+    """Streams into the tar file: packing it afterwards would need the time and the room twice."""
+
+    def __init__(self, path: Path, sample_type: SampleType, description: Description) -> None:
+        self._stem = path.stem.lstrip(".") or "recording"
+        self._made = int(time.time())
+        super().__init__(path, sample_type, description)
+        self._header_size = len(header := self._header(_SIZE_WHILE_WRITING))
+        self._append(header)
+
+    def close(self) -> None:
+        with self._file:
+            size = self._end_at_whole_sample(self._header_size)
+            self._rewrite_header(self._header(size))
+            with suppress(OSError):  # on a full disk; the samples can be read without it
+                self._append(bytes(-size % tarfile.BLOCKSIZE + 2 * tarfile.BLOCKSIZE))
+
+    def _header(self, data_size: int) -> bytes:
+        """Everything before the samples. Its length does not depend on what it says."""
+        metadata = self._metadata().ljust(_ARCHIVED_METADATA)
+        return self._entry(META, len(metadata)) + metadata + self._entry(DATA, data_size)
+
+    def _entry(self, ending: str, size: int) -> bytes:
+        entry = tarfile.TarInfo(f"{self._stem}/{self._stem}{ending}")
+        entry.size, entry.mtime = size, self._made
+        entry.pax_headers = {"size": str(size)}
+        return entry.tobuf(tarfile.PAX_FORMAT)

@@ -1,0 +1,145 @@
+"""Complex64 samples over ZeroMQ, as GNU Radio's ZMQ PUSH Sink and ZMQ PULL Source carry them.
+
+The sender binds and the receiver connects. Either may start first, since a PUSH socket waits for
+its peer. An empty message ends the stream.
+"""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zmq
+from gnuradio.afdm.radio.samples import CF32
+from gnuradio.afdm.radio.streams import (
+    CHUNK_SAMPLES,
+    IDLE_SECONDS,
+    NO_SAMPLES,
+    Chunk,
+    Notify,
+    ReceiverLeft,
+    Sink,
+    Source,
+)
+from zmq.utils.monitor import recv_monitor_message
+
+LARGEST_MESSAGE = 1 << 24
+_QUEUED_MESSAGES = 16
+_IDLE_MS = round(1000 * IDLE_SECONDS)
+_PARTING_SECONDS = 2.0
+_TAG_HEADER = b"\xf0\x5f\x01"
+
+
+class _Socket:
+    def __init__(self, kind: int, address: str) -> None:
+        self.address = address
+        self._context = zmq.Context()
+        self.socket = self._context.socket(kind)
+        self.socket.linger = 0
+        self.socket.hwm = _QUEUED_MESSAGES
+        self.socket.maxmsgsize = LARGEST_MESSAGE
+        self.socket.ipv6 = "[" in address
+        self._monitor = self.socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        )
+        self.has_parted = False
+        try:
+            if kind == zmq.PUSH:
+                self.socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
+            else:
+                self.socket.connect(address.replace("//*:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            self.close()
+            raise OSError(error.errno, zmq.strerror(error.errno), address) from None
+
+    def watch(self, milliseconds: int = 0) -> None:
+        """Bring `has_parted` up to date."""
+        while self._monitor.poll(milliseconds):
+            self.has_parted = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            milliseconds = 0
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self._context.destroy(linger=0)
+
+
+class ZeromqSource(Source):
+    def __init__(self, address: str, notify: Notify) -> None:
+        self._end = _Socket(zmq.PULL, address)
+        self._notify = notify
+
+    def chunks(self) -> Iterator[Chunk]:
+        end, has_heard, has_warned = self._end, False, False
+        while True:
+            # Looked at first: whatever was sent before a parting is in the queue by the next poll.
+            end.watch()
+            if end.socket.poll(_IDLE_MS):
+                if not (message := end.socket.recv()):
+                    return
+                has_heard = True
+                yield Chunk(self._samples(message))
+            elif end.has_parted and has_heard:
+                return
+            else:
+                if end.has_parted and not has_warned:
+                    has_warned = True
+                    self._notify(f"{end.address} hung up without a sample: is it a PUSH socket?")
+                yield Chunk(NO_SAMPLES)
+
+    def close(self) -> None:
+        self._end.close()
+
+    def _samples(self, message: bytes) -> np.ndarray:
+        if len(message) % CF32.size:
+            cure = "turn Pass Tags off" if message.startswith(_TAG_HEADER) else "send complex items"
+            raise ValueError(
+                f"{self._end.address} sent {len(message)} bytes, which are not whole complex64 "
+                f"samples: {cure} in the ZMQ PUSH Sink"
+            )
+        return CF32.decode(message)
+
+
+class ZeromqSink(Sink):
+    def __init__(self, address: str, sample_rate: float, notify: Notify) -> None:
+        if address.startswith("ipc://"):
+            path = Path(address.removeprefix("ipc://"))
+            if path.exists() and not path.is_socket():  # binding would delete it
+                raise ValueError(f"{path} exists, and is not a socket")
+        self.sample_rate = sample_rate
+        self._end = _Socket(zmq.PUSH, address)
+        self._end.socket.copy_threshold = 0
+        self._notify = notify
+        self._has_sent = False
+
+    def write(self, samples: np.ndarray) -> None:
+        if not self._has_sent and not self._end.socket.poll(5 * _IDLE_MS, zmq.POLLOUT):
+            self._notify(f"waiting for a receiver on {self._end.address}")
+        for start in range(0, len(samples), CHUNK_SAMPLES):
+            self._send(CF32.encode(samples[start : start + CHUNK_SAMPLES]))
+
+    def drain(self) -> None:
+        end = self._end
+        ending = self._send(b"", copy=False, track=True)
+        while not (ending.done or end.has_parted):
+            end.watch(_IDLE_MS // 10)
+        # On ipc:// a receiver that is behind loses what it has not read when the sender closes.
+        deadline = time.monotonic() + _PARTING_SECONDS
+        while not end.has_parted and time.monotonic() < deadline:
+            end.watch(_IDLE_MS)
+
+    def close(self) -> None:
+        self._end.close()
+
+    def _send(self, message: bytes, **options: bool) -> Any:
+        end = self._end
+        while True:
+            try:
+                sent = end.socket.send(message, zmq.DONTWAIT, **options)
+            except zmq.Again:
+                end.watch()
+                if not end.socket.poll(_IDLE_MS, zmq.POLLOUT) and self._has_sent and end.has_parted:
+                    raise ReceiverLeft(f"the receiver on {end.address} has left") from None
+            else:
+                self._has_sent = True
+                return sent

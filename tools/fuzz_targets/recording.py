@@ -1,0 +1,61 @@
+"""SigMF metadata, SigMF archives and WAV files. The first byte chooses which."""
+
+import io
+import json
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import sigmf  # noqa: F401  (loaded before warnings become errors)
+from gnuradio.afdm.radio.endpoints import open_source, parse_endpoint
+from gnuradio.afdm.radio.samples import SampleType
+from gnuradio.afdm.radio.wav import WavWriter
+
+REFUSALS = (ValueError,)
+NAMES = ("x.sigmf-meta", "x.wav", "x.sigmf", "x.sigmf.zip")
+SAMPLES = bytes(range(64))
+
+
+def seeds():
+    fields = {"datatype": "ci16_le", "sample_rate": 1e6, "num_channels": 1, "offset": 2}
+    fields |= {"trailing_bytes": 4, "dataset": "x.sigmf-data"}
+    capture = {"core:sample_start": 5, "core:header_bytes": 4, "core:frequency": 1e9}
+    document = {"global": {f"core:{k}": v for k, v in fields.items()}, "captures": [capture]}
+    document["global"]["afdm:n"] = 256
+    members = {"x.sigmf-meta": json.dumps(document).encode(), "x.sigmf-data": SAMPLES}
+    tar, zipped = io.BytesIO(), io.BytesIO()
+    with (
+        tarfile.open(fileobj=tar, mode="w") as archive,
+        zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED) as zip_archive,
+    ):
+        for name, data in members.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = len(data)
+            archive.addfile(entry, io.BytesIO(data))
+            zip_archive.writestr(name, data)
+    with tempfile.TemporaryDirectory() as folder:
+        writer = WavWriter(Path(folder, "x.wav"), SampleType("i", 16), 48e3)
+        writer.write(np.ones(4))
+        writer.close()
+        wav = Path(folder, "x.wav").read_bytes()
+    files = [members["x.sigmf-meta"], wav, tar.getvalue()[:3072], zipped.getvalue()]
+    return [bytes([index]) + data for index, data in enumerate(files)]
+
+
+def run(data):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, NAMES[sum(data[:1]) % len(NAMES)])
+        path.write_bytes(data[1:])
+        Path(folder, "x.sigmf-data").write_bytes(SAMPLES)
+        try:
+            recording = open_source(parse_endpoint(str(path)), None, lambda _: None)
+        except ValueError as error:
+            assert str(error).startswith(str(path))
+            raise
+        assert all(file.parent == path.parent for file in recording.files)
+        try:
+            assert all(chunk.samples.dtype == np.complex64 for chunk in recording.chunks())
+        except ValueError as error:
+            raise AssertionError("a recording that opens must read to its end") from error
