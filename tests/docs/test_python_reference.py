@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from importlib import import_module
 
 import pytest
 from gnuradio import afdm
@@ -12,6 +13,8 @@ import manual
 TEXT = (manual.ROOT / "docs" / "python.md").read_text()
 # `afdm.name(...)` or `Class.member(...)`, alone in the first cell of a row or on a line.
 ENTRIES = re.findall(r"^(?:\| )?`(\w+)\.(\w+)(\([^`]*\))?`(?: \||$)", TEXT, re.MULTILINE)
+# Classes that users get as results, and never name.
+RETURNED = {"ChannelEstimate": "phy.estimate", "Point": "sim.point"}
 
 
 def parameters(signature):
@@ -26,15 +29,15 @@ def written(arguments):
 
 
 def public_class(name):
-    from gnuradio.afdm.phy.estimate import ChannelEstimate  # reached only through a Detection
-
-    return ChannelEstimate if name == "ChannelEstimate" else getattr(afdm, name)
+    home = import_module(f"gnuradio.afdm.{RETURNED[name]}") if name in RETURNED else afdm
+    return getattr(home, name)
 
 
 def instance_attributes(cls):
     tree = ast.parse(inspect.getsource(cls))
     nodes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
-    return {node.attr for node in nodes if isinstance(node.ctx, ast.Store)}
+    assigned = {node.attr for node in nodes if isinstance(node.ctx, ast.Store)}
+    return assigned | set(inspect.get_annotations(cls))
 
 
 def test_every_public_name_has_an_entry():
