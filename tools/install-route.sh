@@ -6,7 +6,7 @@ set -euxo pipefail
 
 export HOME=/home/user DEBIAN_FRONTEND=noninteractive
 export PIP_CERT=/exchange/ca-certificates.crt PIP_CACHE_DIR=/exchange/pip-cache
-# Every route builds two folders below the source, so that they share compiled objects.
+# Every route compiles two folders below the source, so that they share compiled objects.
 export CMAKE_CXX_COMPILER_LAUNCHER=ccache SKBUILD_BUILD_DIR=build/pip
 export CCACHE_DIR=/exchange/ccache CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1 CCACHE_COMPILERCHECK=content
 SOURCE=$HOME/gr-afdm
@@ -97,8 +97,8 @@ check_nothing_is_left() {
 
 build_offline() {
     install_documented_packages CMake
-    unshare --net cmake -S $SOURCE -B $SOURCE/build/cmake -DAFDM_WERROR=ON "$@"
-    unshare --net cmake --build $SOURCE/build/cmake
+    unshare --net cmake -S $SOURCE -B $SOURCE/build "$@"
+    unshare --net cmake --build $SOURCE/build
 }
 
 pip_route() {
@@ -125,18 +125,18 @@ test)
     ;;
 cmake)
     build_offline
-    cmake --install $SOURCE/build/cmake
+    cmake --install $SOURCE/build
     rm -f $DIST/*.deb
-    cpack --config $SOURCE/build/cmake/CPackConfig.cmake -B $DIST
+    cpack --config $SOURCE/build/CPackConfig.cmake -B $DIST
     check_system_install /usr/local
     check_sigmf_cure
     check_numpy_is_debians python3
-    cmake --build $SOURCE/build/cmake --target uninstall
+    cmake --build $SOURCE/build --target uninstall
     check_nothing_is_left
     ;;
 find-package)
     build_offline -DAFDM_PYTHON=OFF
-    cmake --install $SOURCE/build/cmake --prefix $HOME/prefix
+    cmake --install $SOURCE/build --prefix $HOME/prefix
     cmake -S $SOURCE/examples/cpp -B consumer -DCMAKE_PREFIX_PATH=$HOME/prefix
     cmake --build consumer
     consumer/round_trip

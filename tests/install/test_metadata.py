@@ -39,6 +39,12 @@ def test_the_debian_package_depends_on_what_pip_does():
     }
 
 
+def test_the_manual_lists_what_the_cmake_route_needs():
+    section = (ROOT / "docs/install.md").read_text().partition("## CMake")[2].partition("##")[0]
+    depends = re.findall(r"python3-\w+(?= \(>=)", (ROOT / "cmake/Package.cmake").read_text())
+    assert set(depends) - set(section.split()) == {"python3-numpy"}  # GNU Radio brings it
+
+
 def test_every_import_is_a_declared_dependency():
     imported = set()
     for path in installation.PACKAGE.rglob("*.py"):

@@ -20,6 +20,7 @@ PACKAGES = {
     "rich": ("rich", "python3-rich"),
     "threadpoolctl": ("threadpoolctl", "python3-threadpoolctl"),
     "zmq": ("pyzmq", "python3-zmq"),
+    "cloudpickle": ("cloudpickle", "python3-cloudpickle"),
     "sigmf": ("sigmf", None),
     "distributed": ("distributed", "python3-distributed"),
 }
