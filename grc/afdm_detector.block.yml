@@ -71,12 +71,12 @@ documentation: |-
   Detects AFDM frames with any detector. Auto picks EP-AF for each frame whose channel allows it, and EP-T for the others.
 
   Waveform: the ID of an AFDM Waveform block.
-  Detector: one from the list, or the name of your own Python function.
+  Detector: one from the list, or the name of your own function f(waveform, r, taps, noise_var).
   Channel: known, from the csi port, or estimated from the waveform's pilot.
   LLR output, Symbol output: add the soft outputs.
   Iterations, Damping: None keeps the detector's tuned values.
   Threads: how many share each batch of frames.
-  Options: a dictionary of the detector's own settings, such as {'k': 8} or {'band': 4}.
+  Options: a dictionary of the detector's own settings, such as {'k': 8} for the two as printed, or {'band': 8} for MRC.
 
   in: waveform.frame_len samples a frame, with the first frame at the first sample.
   csi: each frame's channel and noise variance, from an AFDM Channel Emulator.
@@ -84,6 +84,6 @@ documentation: |-
   soft: log P(1)/P(0) for each bit; or the symbols, if only they are asked for.
   symbols: soft estimates of the data symbols.
   stats: a dictionary of the estimated snr_db, delay_spread (samples) and doppler_spread (subcarrier spacings), four times a second.
-  picture: the estimated channel's power in dB, for a QT GUI Time Raster Sink of 64 columns. Each row is a delay; the columns span a Doppler shift of ±(max_doppler + 2) spacings.
+  picture: the estimated channel's power in dB, for a QT GUI Time Raster Sink of 60 columns. Each row is a delay, with 0 at the bottom; the columns span a Doppler shift of ±(max_doppler + 2) spacings.
 
 file_format: 1

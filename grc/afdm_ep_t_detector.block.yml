@@ -70,6 +70,6 @@ documentation: |-
   soft: log P(1)/P(0) for each bit; or the symbols, if only they are asked for.
   symbols: soft estimates of the data symbols.
   stats: a dictionary of the estimated snr_db, delay_spread (samples) and doppler_spread (subcarrier spacings), four times a second.
-  picture: the estimated channel's power in dB, for a QT GUI Time Raster Sink of 64 columns. Each row is a delay; the columns span a Doppler shift of ±(max_doppler + 2) spacings.
+  picture: the estimated channel's power in dB, for a QT GUI Time Raster Sink of 60 columns. Each row is a delay, with 0 at the bottom; the columns span a Doppler shift of ±(max_doppler + 2) spacings.
 
 file_format: 1

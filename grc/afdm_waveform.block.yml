@@ -4,10 +4,18 @@ category: '[AFDM]/Waveform'
 flags: [show_id, python]
 
 parameters:
+- id: sizing
+  label: Size from
+  dtype: enum
+  default: samples
+  options: [samples, channel]
+  option_labels: [Samples and spacings, Physical needs]
+  hide: part
 - id: n
   label: Symbols (N)
   dtype: int
   default: '256'
+  hide: ${ 'none' if sizing == 'samples' else 'all' }
 - id: modulation
   label: Modulation
   dtype: string
@@ -18,51 +26,85 @@ parameters:
   label: Prefix (samples)
   dtype: int
   default: '8'
+  hide: ${ 'none' if sizing == 'samples' else 'all' }
 - id: max_doppler
   label: Max Doppler (spacings)
   dtype: real
   default: '1.0'
+  hide: ${ 'none' if sizing == 'samples' else 'all' }
 - id: pilots
   label: Pilot
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+  hide: ${ 'none' if sizing == 'samples' else 'all' }
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: 3.84e6
+  hide: ${ 'none' if sizing == 'channel' else 'all' }
+- id: delay_spread
+  label: Longest echo (s)
+  dtype: real
+  default: 2.6e-6
+  hide: ${ 'none' if sizing == 'channel' else 'all' }
+- id: doppler_hz
+  label: Max Doppler (Hz)
+  dtype: real
+  default: 2e3
+  hide: ${ 'none' if sizing == 'channel' else 'all' }
+- id: fixed_n
+  label: Fixed N
+  dtype: raw
+  default: None
+  hide: ${ 'all' if sizing == 'samples' else 'part' if fixed_n is None else 'none' }
 - id: c1
   label: Chirp rate c1
   category: Advanced
   dtype: raw
   default: None
-  hide: ${ 'part' if c1 is None else 'none' }
+  hide: ${ 'all' if sizing == 'channel' else 'part' if c1 is None else 'none' }
 - id: c2
   label: Chirp rate c2
   category: Advanced
   dtype: raw
   default: None
-  hide: ${ 'part' if c2 is None else 'none' }
+  hide: ${ 'all' if sizing == 'channel' else 'part' if c2 is None else 'none' }
 
-value: ${ afdm.Waveform(n=n, cpp_len=cpp_len, modulation=modulation, max_doppler=max_doppler, pilots=pilots, c1=c1, c2=c2) }
+value: ${ afdm.Waveform.for_channel(sample_rate, delay_spread, doppler_hz, modulation, fixed_n) if sizing == 'channel' else afdm.Waveform(n, cpp_len, modulation, max_doppler, c1, c2, pilots) }
 
 asserts:
-- ${ 0 <= cpp_len < n }
-- ${ max_doppler >= 0 }
+- ${ sizing == 'channel' or 0 <= cpp_len < n }
+- ${ sizing == 'channel' or max_doppler >= 0 }
 
 templates:
   imports: from gnuradio import afdm
-  var_make: >-
-    self.${id} = ${id} = afdm.Waveform(n=${n}, cpp_len=${cpp_len}, modulation=${modulation},
-    max_doppler=${max_doppler}, pilots=${pilots}, c1=${c1}, c2=${c2})
+  var_make: |-
+    % if sizing == 'channel':
+    self.${id} = ${id} = afdm.Waveform.for_channel(${sample_rate}, ${delay_spread}, ${doppler_hz}, modulation=${modulation}, n=${fixed_n})
+    % else:
+    self.${id} = ${id} = afdm.Waveform(n=${n}, cpp_len=${cpp_len}, modulation=${modulation}, max_doppler=${max_doppler}, pilots=${pilots}, c1=${c1}, c2=${c2})
+    % endif
 
 documentation: |-
-  The frame format that the other AFDM blocks share. Enter this block's ID as their Waveform.
+  The frame format that the other AFDM blocks share. Enter this block's ID as their Waveform. It is fixed once the flowgraph runs.
 
-  Symbols (N): AF-domain bins in a frame. A subcarrier spacing is the sample rate over N.
+  Size from: the frame's own units, or physical needs.
   Modulation: Gray-mapped QAM of unit mean power.
-  Prefix: length of the chirp-periodic prefix, at least the longest channel delay.
-  Max Doppler: the largest shift to be handled, in subcarrier spacings. It sets the default c1.
-  Pilot: embed a pilot and its guard, so that a detector can estimate the channel.
-  c1, c2: the chirp rates. None picks AFDM's; 0 and 0 give OFDM.
 
-  Its fields can be used in other blocks: frame_len, bits_per_frame, symbols_per_frame.
+  From samples and spacings:
+  Symbols (N): AF-domain bins in a frame. A subcarrier spacing is the sample rate over N.
+  Prefix: length of the chirp-periodic prefix, at least the longest channel delay.
+  Max Doppler: the largest shift to be handled. It sets the default c1.
+  Pilot: embed a pilot and its guard, so that a detector can estimate the channel.
+  Chirp rate c1, Chirp rate c2: None picks AFDM's; 0 and 0 give OFDM.
+
+  From physical needs, always with a pilot (the Variables panel shows the result):
+  Sample rate: at one sample a symbol.
+  Longest echo: the time from the first path to the last, not the RMS delay spread.
+  Fixed N: None picks the smallest power of two that spends at most 32% of its bins on the pilot and its guard.
+
+  Its fields can be used in other blocks: n, cpp_len, frame_len, bits_per_frame, symbols_per_frame, overhead.
 
 file_format: 1

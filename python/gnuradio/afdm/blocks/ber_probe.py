@@ -1,13 +1,16 @@
 """Counts bit and frame errors against a reference stream."""
 
+import sys
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pmt
 from gnuradio.afdm.blocks.base import INPUT_SAMPLES, Block, buffered_frames, checked_waveform
 from gnuradio.afdm.phy.waveform import Waveform
 
 _RECEIVED, _REFERENCE = 0, 1
+_STATS = pmt.intern("stats")
 _NEARLY_FULL = 0.75
 _LONGEST_BACKLOG = 1 << 28
 
@@ -45,8 +48,10 @@ class ber_probe(Block):
         self._errors_in_frame = 0
         self._backlog: deque[np.ndarray] = deque()
         self._backlog_bits = 0
+        self._has_warned = False
         self.reserve_input(buffered_frames(waveform, INPUT_SAMPLES) * self._frame_bits)
         self.add_message_output("stats")
+        self._listeners: list[Any] = []
 
     def counts(self) -> ErrorCounts:
         """All four counts, from one instant."""
@@ -88,6 +93,8 @@ class ber_probe(Block):
             self._backlog.append(reference[:-1].copy())
             self._backlog_bits += len(reference) - 1
             self.consume(_REFERENCE, len(reference) - 1)
+            if self._backlog_bits >= _LONGEST_BACKLOG:
+                self._warn_of_backlog()
             return
         most = len(received)
         if outputs:
@@ -103,12 +110,39 @@ class ber_probe(Block):
             self.produce(0, len(running_ber))
         if self.report_is_due():
             self._report()
+            self._hide_listeners()
+
+    def on_start(self) -> None:
+        # The scheduler ends a port's listeners before it tells the block that the stream is over,
+        # so they would miss the final counts. It sees them only while a report goes out.
+        self._listeners = []
+        listeners = self.message_subscribers(_STATS)
+        while pmt.is_pair(listeners):
+            self._listeners.append(pmt.car(listeners))
+            listeners = pmt.cdr(listeners)
+        self._hide_listeners()
 
     def on_stop(self) -> None:
         self._report()
+        if self.detail().done():
+            self.notify_msg_neighbors()
+
+    def _hide_listeners(self) -> None:
+        for listener in self._listeners:
+            self.message_port_unsub(_STATS, listener)
 
     def _reference_is_blocked(self) -> bool:
         return self.buffer_fill()[0][_REFERENCE] > _NEARLY_FULL
+
+    def _warn_of_backlog(self) -> None:
+        # Not a failure: a reference with a source of its own may wait for as long as it likes.
+        if not self._has_warned:
+            self._has_warned = True
+            print(
+                f"{self.name()}: the reference is {_LONGEST_BACKLOG:,} bits ahead of the received "
+                "stream, and now waits for it",
+                file=sys.stderr,
+            )
 
     def _take_backlog(self, most: int) -> np.ndarray:
         oldest = self._backlog.popleft()
@@ -138,5 +172,7 @@ class ber_probe(Block):
         return running_ber
 
     def _report(self) -> None:
+        for listener in self._listeners:
+            self.message_port_sub(_STATS, listener)
         counts = self.counts()
         self.publish("stats", {**counts._asdict(), "ber": counts.ber, "fer": counts.fer})

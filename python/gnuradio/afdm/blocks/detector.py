@@ -28,7 +28,7 @@ class detector(FrameBlock):
     While it estimates the channel, the block reports four times a second. The `stats` port and
     `stats()` give `snr_db`, `delay_spread` (samples) and `doppler_spread` (subcarrier spacings),
     each the median over the latest frames. The `picture` port gives a PDU of one frame's power in
-    dB, 64 Doppler cells for each delay.
+    dB, 60 Doppler cells for each delay, the longest delay first: the top row of a raster sink.
 
     `detector`, `iterations`, `damping`, `threads` and `options` are those of `afdm.detect`.
     """
@@ -97,4 +97,4 @@ class detector(FrameBlock):
         port = pmt.intern("picture")
         if not pmt.is_null(self.message_subscribers(port)):
             picture = delay_doppler_db(estimate.taps()[usable[-1]], self.waveform.max_doppler)
-            self.message_port_pub(port, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(picture.reshape(-1))))
+            self.message_port_pub(port, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(picture[::-1].flatten())))

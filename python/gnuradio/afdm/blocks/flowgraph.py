@@ -16,6 +16,7 @@ import gnuradio.gr as gr
 
 _MEMBERS = "_afdm_members"
 _PARENT = "_afdm_parent"
+_STOP_TIMER = "_afdm_stop_timer"
 _WITHOUT_GRAPH: dict[int, Any] = {}
 _DRAIN_SECONDS = 0.5
 
@@ -74,7 +75,9 @@ def stop_graph_of(block: Member) -> None:
     if isinstance(graph, gr.top_block):
         timer = threading.Timer(_DRAIN_SECONDS, _stop, [weakref.ref(graph)])
         timer.daemon = True
-        timer.start()
+        # A second stop can interrupt a stock Message Strobe as it stops, which aborts the process.
+        if vars(graph).setdefault(_STOP_TIMER, timer) is timer:
+            timer.start()
 
 
 def _stop(reference: Callable[[], Any]) -> None:

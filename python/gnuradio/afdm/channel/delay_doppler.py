@@ -2,7 +2,7 @@
 
 import numpy as np
 
-COLUMNS = 64
+COLUMNS = 60  # the raster sink puts a tick at every tenth
 FLOOR_DB = -60.0
 # One frame resolves Doppler to a subcarrier spacing, so a path's spot is about this wide.
 _MARGIN = 2.0
