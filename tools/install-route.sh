@@ -50,19 +50,35 @@ assert result["frames"] == 2000 and result["ber"] < 1e-3, result'
     cmp sent received
     rm sent received air.cf32
 
-    # GRC must still be open when the time is up, with nothing to complain of.
-    local example status=0
-    example=$("$1" grc --list | awk 'NR == 1 { print $1 }')
-    DISPLAY=$SCREEN timeout 15 "$1" grc "$example" >grc.log 2>&1 || status=$?
+    check_grc_opens "$1"
+}
+
+# The real window must load an example, and close on SIGTERM.
+check_grc_opens() {
+    local status=0
+    : >grc.log
+    DISPLAY=$SCREEN PYTHONUNBUFFERED=1 "$1" grc loopback >>grc.log 2>&1 &
+    local grc=$!
+    timeout 300 tail -f --pid $grc grc.log | { grep -qm 1 '>>> Done' && kill $grc; } || true
     cat grc.log
-    [[ $status == 124 ]]
+    grep -q '>>> Done' grc.log
+    wait $grc || status=$?
+    [[ $status == 143 ]]
     fails grep -E 'Traceback|Error:' grc.log
 }
+
+# With the variables that the doctor prints, plain GRC compiles an example, and it runs.
+check_grc_cure() (
+    eval "$("$1" doctor | sed -n 's/.*use afdm grc; or //p')"
+    grcc -o compiled afdm_loopback.grc
+    python3 compiled/afdm_loopback.py </dev/null
+)
 
 # Plain GRC, with no help from `afdm grc`, compiles every installed flowgraph.
 check_system_install() {
     check_main_job "$1/bin/afdm" python3
     grcc -o compiled "$1"/share/gnuradio/examples/afdm/*.grc
+    python3 compiled/afdm_loopback.py </dev/null
 }
 
 # Debian has no sigmf: the command that afdm prints must bring it.
@@ -107,7 +123,10 @@ pip_route() {
     venv/bin/pip install "$@"
     check_numpy_is_debians venv/bin/python
     check_main_job venv/bin/afdm venv/bin/python
-    [[ $route != wheel ]] || check_numpy_cure
+    if [[ $route == wheel ]]; then
+        check_grc_cure venv/bin/afdm
+        check_numpy_cure
+    fi
     venv/bin/pip uninstall -y gr-afdm
     fails venv/bin/python -c 'import gnuradio.afdm'
 }
