@@ -130,6 +130,8 @@ def _parse(text: str) -> Curve:
     if names and names[0].lower() in WAVEFORMS:
         settings["waveform"] = names.pop(0).lower()
         names = names or ["one-tap" if settings["waveform"] == "ofdm" else "auto"]
+    if [name.lower() for name in names] == ["ep"]:
+        return _fair_ep(settings)
     is_named = bool(names) and names[0].lower().replace("_", "-") in DETECTOR_NAMES
     if len(names) == 2 and not is_named:
         return Curve(load_function(*names), **settings)
@@ -139,6 +141,12 @@ def _parse(text: str) -> Curve:
             "or mine.py:function"
         )
     return Curve(names[0], **settings)
+
+
+def _fair_ep(settings: dict[str, Any]) -> Curve:
+    """`ep`: OFDM's subcarriers fade one by one, so there EP needs a variance for each."""
+    is_ofdm = str(settings.get("waveform")).lower() == "ofdm"
+    return Curve("ep-dense" if is_ofdm else "auto", **settings)
 
 
 def _value(text: str) -> Any:

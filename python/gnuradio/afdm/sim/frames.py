@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import time
 from typing import Any, NamedTuple
 
@@ -13,7 +12,8 @@ from gnuradio.afdm.sim.plan import Case
 from numpy.typing import NDArray
 
 LANES = 16  # frames in the core's widest vector
-_SAMPLES_A_BATCH = 1 << 16  # so that a batch stays in the cache from one step to the next
+# Large batches spread Python's cost; this bounds the memory of their per-sample taps.
+_TAP_VALUES_A_BATCH = 1 << 22
 
 
 class Task(NamedTuple):
@@ -49,7 +49,8 @@ class Simulator:
         iterations = np.zeros(errors.shape, np.int32)
         seconds = [0.0] * len(errors)
 
-        step = LANES * max(_SAMPLES_A_BATCH // (LANES * waveform.n), 1)
+        step = _TAP_VALUES_A_BATCH // (waveform.n * max(waveform.cpp_len + 1, 8))
+        step = LANES * max(step // LANES, 1)
         for start in range(0, task.frames, step):
             first, count = task.first_frame + start, min(step, task.frames - start)
             bits = random_bits(self._seed, first, count, waveform.bits_per_frame)
@@ -72,8 +73,6 @@ class Simulator:
 def _detect(
     case: Case, detector: Detector, received: NDArray[np.complex64], truth: Any, noise_var: float
 ) -> tuple[NDArray[np.uint8], Any]:
-    if callable(case.curve.detector):  # it may write to what the next detector reads
-        received, truth = received.copy(), copy.deepcopy(truth)
     try:
         found = (
             detector(received) if case.estimates_channel else detector(received, truth, noise_var)

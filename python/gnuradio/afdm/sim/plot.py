@@ -24,6 +24,8 @@ _SIZE = (7.5, 5.0)
 _MARKERS = "os^Dv<>Ph"
 _LINES = {0: "-", 1: "--", 2: "-.", 3: ":"}
 _MOST_LABELS = 24
+_NO_ERRORS = "no errors seen"
+_NO_ERRORS_MARK = {"marker": "v", "markersize": 5, "fillstyle": "none", "linestyle": ""}
 
 
 def plain(text: str) -> str:
@@ -32,25 +34,29 @@ def plain(text: str) -> str:
 
 
 def draw_curve(axes: Any, points: Sequence[Point], label: str, **style: Any) -> None:
-    """A line with 95% intervals. The first point with no errors after it shows its upper limit."""
+    """A line with 95% intervals. Points with no errors are marked along the bottom."""
     seen = [point for point in points if point.bit_errors]
     snrs = [point.snr_db for point in seen]
     style = {"marker": "o", "markersize": 4.5, "linewidth": 1.4, "label": plain(label)} | style
     (line,) = axes.plot(snrs, [point.ber for point in seen], **style)
     limits = [point.ber_low for point in seen], [point.ber_high for point in seen]
     axes.vlines(snrs, *limits, color=line.get_color(), linewidth=1, alpha=0.6)
-    last = max(snrs, default=-math.inf)
-    for point in [each for each in points if each.frames and each.snr_db > last][:1]:
-        axes.plot(
-            point.snr_db, point.ber_high, marker="$↧$", markersize=9, mew=0, color=line.get_color()
-        )
+    if clean := [point.snr_db for point in points if point.frames and not point.bit_errors]:
+        marks = sum(each.get_gid() == _NO_ERRORS for each in axes.lines)
+        heights = [0.015 * (1 + marks % 6)] * len(clean)  # of the axes, so that all show
+        look = _NO_ERRORS_MARK | {"color": line.get_color(), "gid": _NO_ERRORS}
+        axes.plot(clean, heights, transform=axes.get_xaxis_transform(), scaley=False, **look)
 
 
 def finish_axes(axes: Any, **legend: Any) -> None:
     axes.set(yscale="log", xlabel="SNR (dB)", ylabel="Bit error rate")
+    axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", axis="y", alpha=0.12)
     handles, labels = (each[:_MOST_LABELS] for each in axes.get_legend_handles_labels())
+    if any(line.get_gid() == _NO_ERRORS for line in axes.lines):
+        handles += axes.plot([], [], color="grey", **_NO_ERRORS_MARK)
+        labels.append(_NO_ERRORS)
     if handles:
         axes.legend(handles, labels, **{"fontsize": "small", "loc": "lower left"} | legend)
 
@@ -127,7 +133,7 @@ def _new_axes(in_pyplot: bool) -> Any:
 
 def _fit_range(axes: Any, points: Sequence[Point], alone: bool) -> None:
     """Whole decades around the measured points: the bound may fall far below them."""
-    shown = [point.ber or point.ber_high for point in points if point.frames] or [1e-3, 0.5]
+    shown = [point.ber for point in points if point.bit_errors] or [1e-6, 0.5]
     bottom = 10.0 ** math.floor(math.log10(min(shown) / 2))
     top = min(10.0 ** math.ceil(math.log10(max(shown) * 1.3)), 1)
     if not alone and not axes.get_autoscaley_on():

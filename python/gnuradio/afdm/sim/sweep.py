@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import time
 from collections.abc import Callable
@@ -26,6 +27,7 @@ from gnuradio.afdm.sim.user_functions import pack
 SAVE_SECONDS = 1.0
 REPORT_SECONDS = 0.1
 _LARGEST_SHARE = 0.05  # of the time, for saving or reporting a large sweep
+_log = logging.getLogger(__name__)
 
 Progress = bool | Callable[[SweepResult], object] | None
 
@@ -149,6 +151,7 @@ class Sweep:
         # One frame for each curve shows a detector that refuses this channel.
         for point in range(0, len(plan.cases), len(plan.snr_db)):
             simulator.run(Task((point,), 0, 1))
+        _warn_of_weak_baselines(plan)
         if in_this_process:
             return ThisProcess(simulator)
         return Workers(packed, workers) if scheduler is None else Cluster(packed, scheduler)
@@ -156,6 +159,17 @@ class Sweep:
     def _save(self) -> None:
         if self._file:
             self._file.save(self.result)
+
+
+def _warn_of_weak_baselines(plan: Plan) -> None:
+    moves = plan.channel.fading(plan.waveform, 0).doppler > 0
+    for curve in plan.curves:
+        if moves and curve.waveform == "ofdm" and curve.detector in ("ep-t", "auto"):
+            _log.warning(
+                "%s gives all subcarriers one variance, which understates OFDM; "
+                "the fair baseline is ofdm:ep.",
+                curve.label,
+            )
 
 
 class _Chore:
