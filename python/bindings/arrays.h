@@ -57,5 +57,6 @@ struct ChannelArrays {
 void bind_signals(py::module_& module);
 void bind_detectors(py::module_& module);
 void bind_fading(py::module_& module);
+void bind_modem(py::module_& module);
 
 }  // namespace gr::afdm::bindings

@@ -28,4 +28,5 @@ PYBIND11_MODULE(_core, module) {
     bindings::bind_signals(module);
     bindings::bind_detectors(module);
     bindings::bind_fading(module);
+    bindings::bind_modem(module);
 }

@@ -96,3 +96,13 @@ def filter_varying(
 def resample(
     samples: _Complex, first: NDArray[np.int64], fractions: _Real, filters: _Real, /
 ) -> _Complex: ...
+def filter_pulse(
+    samples: _Complex,
+    frequency: float,
+    pulse: _Real,
+    starts: NDArray[np.float64],
+    step: float,
+    count: int,
+    /,
+) -> _Complex: ...
+def viterbi_decode(llrs: _Real, count: int, /) -> _Bits: ...

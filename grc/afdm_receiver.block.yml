@@ -1,0 +1,56 @@
+id: afdm_receiver
+label: AFDM Receiver
+category: '[AFDM]/Link'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+- {id: samples_per_symbol, label: Samples/Symbol, dtype: int, default: '2'}
+- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: 1e6}
+- {id: threads, label: Threads, category: Advanced, dtype: int, default: '1', hide: part}
+- {id: keep_failed, label: Keep failed packets, category: Advanced, dtype: bool, default: 'False', hide: part}
+
+inputs:
+- dtype: complex
+
+outputs:
+- {id: pdus, domain: message, optional: true}
+- {id: failed, domain: message, optional: true, hide: '${ not keep_failed }'}
+- {id: symbols, domain: message, optional: true}
+- {id: stats, domain: message, optional: true}
+
+asserts:
+- ${ waveform is None or isinstance(waveform, afdm.Waveform) }
+- ${ waveform is None or waveform.pilots }
+- ${ waveform is None or waveform.cpp_len >= 4 }
+- ${ waveform is None or abs(2 * waveform.n * waveform.c1) > 2.999 }
+- ${ 2 <= samples_per_symbol <= 32 }
+- ${ sample_rate > 0 }
+- ${ threads >= 1 }
+
+templates:
+  imports: from gnuradio import afdm
+  make: >-
+    afdm.receiver(${waveform}, samples_per_symbol=${samples_per_symbol}, sample_rate=${sample_rate},
+    threads=${threads}, keep_failed=${keep_failed})
+
+documentation: |-
+  Finds and decodes the bursts of an AFDM Transmitter, at any level. It corrects timing, clock drift, a frequency offset of up to 1/8 of the symbol rate, DC, steady tones and swapped I/Q.
+
+  Waveform: the transmitter's, or None for the default link. Modulation and code come from each burst's header.
+  Samples/Symbol: the sample rate over the transmitter's symbol rate, from 2 to 32.
+  Sample rate: only scales the frequencies that are reported.
+  Threads: how many share the detector's work.
+  Keep failed packets: add a port for packets whose CRC fails.
+
+  in: complex samples. An rx_time tag marks a break in the stream.
+  pdus: each good packet. Its metadata has sequence, snr_db (per symbol), freq_offset_hz, doppler_spread_hz (RMS), clock_ppm, level_db, modulation, code, swapped_iq, crc_ok and position (samples).
+  failed: the same, with wrong bytes in the payload.
+  symbols: equalised symbols, four times a second, for a QT GUI Constellation Sink of type Complex Message.
+  stats: a dictionary, four times a second, of packets_ok, packets_failed and its causes (not_detected, header_failed, crc_failed, cut_off, unknown_version), swapped_iq, samples, and the latest snr_db, freq_offset_hz and doppler_spread_hz.
+
+file_format: 1

@@ -1,0 +1,59 @@
+id: afdm_transmitter
+label: AFDM Transmitter
+category: '[AFDM]/Link'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+- id: code
+  label: Code
+  dtype: enum
+  default: conv
+  options: [conv, none]
+  option_labels: [Rate 1/2, None]
+- {id: samples_per_symbol, label: Samples/Symbol, dtype: int, default: '2'}
+- {id: amplitude, label: Amplitude (RMS), dtype: real, default: '0.25'}
+- {id: length_tag, label: Length tag, category: Advanced, dtype: string, default: packet_len, hide: part}
+
+inputs:
+- {id: pdus, domain: message}
+
+outputs:
+- dtype: complex
+
+asserts:
+- ${ waveform is None or isinstance(waveform, afdm.Waveform) }
+- ${ waveform is None or waveform.pilots }
+- ${ waveform is None or waveform.cpp_len >= 4 }
+- ${ waveform is None or abs(2 * waveform.n * waveform.c1) > 2.999 }
+- ${ 2 <= samples_per_symbol <= 32 }
+- ${ 0 <= amplitude <= 1 }
+- ${ len(length_tag) > 0 }
+
+templates:
+  imports: from gnuradio import afdm
+  make: >-
+    afdm.transmitter(${waveform}, code='${code}', samples_per_symbol=${samples_per_symbol},
+    amplitude=${amplitude}, length_tag=${length_tag})
+  callbacks:
+  - set_amplitude(${amplitude})
+
+documentation: |-
+  Sends each PDU as one burst, for an AFDM Receiver: a preamble, a header, and the payload with its CRC in AFDM frames, shaped by a root-raised cosine.
+
+  Waveform: None for the default link (4-QAM, sized for EVA and 2 kHz of Doppler at 1 MS/s), or the ID of an AFDM Waveform block with a pilot, a prefix of 4 or more and a Max Doppler above 0.
+  Code: the K = 7 convolutional code, or none. The receiver learns it, and the modulation, from the header.
+  Samples/Symbol: from 2 to 32. The signal is 1.35 times the symbol rate wide.
+  Amplitude: a burst's RMS value. I and Q always stay inside ±1; above about 0.3, bursts are scaled down to keep them there.
+  Length tag: give the same name to the radio sink (TSB tag name in the USRP Sink).
+
+  pdus: up to 8192 bytes each. A tx_time entry in the metadata becomes a tag on the burst.
+  out: the bursts, with nothing between them.
+
+  For an AFDM Channel Emulator's SNR to be the SNR per symbol, set its signal power to Amplitude² × Samples/Symbol: 0.125 by default.
+
+file_format: 1

@@ -1,0 +1,102 @@
+"""Samples in, PDUs out."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+import pmt
+from gnuradio.afdm.blocks.base import Block
+from gnuradio.afdm.link import Counters, Packet, Receiver
+from gnuradio.afdm.phy.waveform import Waveform
+
+_BUFFER_SAMPLES = 1 << 20
+_PLOTTED_SYMBOLS = 1024
+_LINK_FIGURES = ("snr_db", "freq_offset_hz", "doppler_spread_hz")
+_RX_TIME = pmt.intern("rx_time")
+
+
+class receiver(Block):
+    """Decodes the bursts in a stream, and starts afresh at each `rx_time` tag.
+
+    Message ports:
+        pdus: Each good packet, with `Packet.metadata()` as its dictionary.
+        failed: The same for packets whose CRC fails, with `keep_failed`.
+        symbols: A PDU of a recent packet's equalised symbols, for a constellation plot.
+        stats: The counters and the latest link figures. Like `symbols`, four times a second.
+
+    `on_packet` is called in the block's thread with every `Packet` that goes to `pdus` or `failed`.
+    The other arguments are those of `afdm.link.Receiver`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform | None = None,
+        samples_per_symbol: int = 2,
+        sample_rate: float = 1e6,
+        threads: int = 1,
+        keep_failed: bool = False,
+        on_packet: Callable[[Packet], object] | None = None,
+    ) -> None:
+        # Failed packets always feed the plot and the figures: that is when they are needed most.
+        self._modem = Receiver(waveform, samples_per_symbol, sample_rate, threads, keep_failed=True)
+        if not (on_packet is None or callable(on_packet)):
+            raise TypeError(f"on_packet must be a function or None; got {on_packet!r}")
+        super().__init__("afdm_receiver", [np.complex64], [])
+        self._keep_failed, self._on_packet = keep_failed, on_packet
+        self._last: Packet | None = None
+        self._plotted: Packet | None = None
+        self.reserve_input(_BUFFER_SAMPLES)
+        for port in ("pdus", "failed", "symbols", "stats"):
+            self.add_message_output(port)
+
+    def counters(self) -> Counters:
+        return self._modem.counters
+
+    def diagnosis(self) -> str | None:
+        return self._modem.diagnosis()
+
+    def last_packet(self) -> Packet | None:
+        """The latest, whether its CRC held or not."""
+        return self._last
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        samples, read = inputs[0], self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, len(samples), _RX_TIME)
+        first, *later = np.split(samples, sorted({tag.offset - read for tag in tags}))
+        self._deliver(self._modem.feed(first))
+        for piece in later:
+            self._deliver(self._modem.flush() + self._modem.feed(piece))
+        self.consume(0, len(samples))
+        if self.report_is_due():
+            self._report()
+
+    def on_stop(self) -> None:
+        if self.failure is None:
+            self._deliver(self._modem.flush())
+            self._report()
+
+    def _deliver(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            self._last = packet
+            if packet.crc_ok or self._keep_failed:
+                self._publish_packet("pdus" if packet.crc_ok else "failed", packet)
+                if self._on_packet is not None:
+                    self._on_packet(packet)
+
+    def _publish_packet(self, port: str, packet: Packet) -> None:
+        key = pmt.intern(port)
+        if not pmt.is_null(self.message_subscribers(key)):
+            data = pmt.init_u8vector(len(packet.payload), list(packet.payload))
+            self.message_port_pub(key, pmt.cons(pmt.to_pmt(packet.metadata()), data))
+
+    def _report(self) -> None:
+        counters, last = self.counters(), self._last
+        figures = {name: getattr(last, name) for name in _LINK_FIGURES} if last else {}
+        self.publish(
+            "stats", {**asdict(counters), "packets_failed": counters.packets_failed, **figures}
+        )
+        if last is not None and last is not self._plotted:
+            self._plotted = last
+            points = last.symbols[:: -(-len(last.symbols) // _PLOTTED_SYMBOLS)].tolist()
+            plot = pmt.cons(pmt.make_dict(), pmt.init_c32vector(len(points), points))
+            self.message_port_pub(pmt.intern("symbols"), plot)

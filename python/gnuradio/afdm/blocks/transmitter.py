@@ -1,0 +1,118 @@
+"""PDUs in, tagged bursts out."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio.afdm.blocks.base import BUFFER_SAMPLES, WORK_DONE, Block
+from gnuradio.afdm.link import MAX_PAYLOAD, Transmitter
+from gnuradio.afdm.link.transmitter import checked_payload
+from gnuradio.afdm.phy.waveform import Waveform
+
+MAX_QUEUED_BYTES = 1 << 28
+_BYTES_PER_ENTRY = 128
+_TX_TIME = pmt.intern("tx_time")
+
+
+class transmitter(Block):
+    """Sends each PDU from the `pdus` port as one burst, and nothing between bursts.
+
+    A burst is written whole, with its length in a `length_tag` on its first sample, where a PDU's
+    `tx_time` also goes. The stream ends after the last burst, once the sender of the PDUs is done
+    or has sent `pmt.PMT_EOF`.
+
+    Messages cannot be held back, so at most 256 MiB of them may wait. For more, give `packets`: an
+    iterable of bytes, read only as there is room, whose end ends the stream. The other arguments
+    are those of `afdm.link.Transmitter`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform | None = None,
+        code: str = "conv",
+        samples_per_symbol: int = 2,
+        amplitude: float = 0.25,
+        length_tag: str = "packet_len",
+        packets: Iterable[bytes] | None = None,
+    ) -> None:
+        self._modem = Transmitter(waveform, code, samples_per_symbol, amplitude)
+        if not (isinstance(length_tag, str) and length_tag):
+            raise ValueError(f"length_tag must be a tag's name; got {length_tag!r}")
+        if isinstance(packets, bytes | bytearray | str):
+            raise TypeError("packets must be an iterable of payloads, such as [payload]")
+        super().__init__("afdm_transmitter", [], [np.complex64])
+        self._length_tag = pmt.intern(length_tag)
+        self._packets = None if packets is None else iter(packets)
+        self._queue: deque[tuple[bytes, Any]] = deque()
+        self._queued_bytes = self._sent = 0
+        self._unwritten = np.zeros(0, np.complex64)
+        self._ending = False
+        self._longest = self._modem.burst_len(MAX_PAYLOAD)
+        # The scheduler offers half a buffer at most, and waits until the longest burst fits.
+        self.reserve_output(2 * self._longest + BUFFER_SAMPLES)
+        self.set_min_noutput_items(self._longest)
+        self.add_message_input("pdus", self._enqueue)
+
+    def bursts_sent(self) -> int:
+        return self._sent
+
+    def symbol_energy(self) -> float:
+        """The `signal_power` with which a channel emulator's SNR is the SNR per symbol."""
+        return self._modem.symbol_energy
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._modem.amplitude = amplitude
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
+        out, written = outputs[0], 0
+        # One packet a call from the iterable, which may be slow: a burst never waits for the next.
+        if not (self._queue or len(self._unwritten)):
+            self._pull()
+        while written < len(out) and (len(self._unwritten) or self._queue):
+            if not len(self._unwritten):
+                if written and self._modem.burst_len(len(self._queue[0][0])) > len(out) - written:
+                    break
+                self._start_burst(self.nitems_written(0) + written)
+            # Only a limit that the user puts on a call's size can split a burst.
+            part, self._unwritten = np.split(self._unwritten, [len(out) - written])
+            out[written : written + len(part)] = part
+            written += len(part)
+        self.produce(0, written)
+        return WORK_DONE if self._ending and not written else None
+
+    def _pull(self) -> None:
+        if self._packets is not None:
+            for payload in self._packets:
+                self._add(payload, pmt.PMT_NIL)
+                return
+            self._ending = True
+
+    def _enqueue(self, message: Any) -> None:
+        if pmt.is_eof_object(message):
+            self._ending = True
+            return
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise TypeError("a message must be a PDU of bytes: a pair of metadata and a u8vector")
+        metadata = pmt.car(message) if pmt.is_dict(pmt.car(message)) else pmt.make_dict()
+        payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
+        self._add(payload, pmt.dict_ref(metadata, _TX_TIME, pmt.PMT_NIL))
+
+    def _add(self, payload: bytes, tx_time: Any) -> None:
+        self._queue.append((checked_payload(payload), tx_time))
+        self._queued_bytes += len(self._queue[-1][0]) + _BYTES_PER_ENTRY
+        if self._queued_bytes > MAX_QUEUED_BYTES:
+            raise MemoryError(
+                f"over {MAX_QUEUED_BYTES >> 20} MiB of PDUs are waiting: they arrive faster than "
+                "the link can send them. Throttle their source."
+            )
+
+    def _start_burst(self, offset: int) -> None:
+        payload, tx_time = self._queue.popleft()
+        self._queued_bytes -= len(payload) + _BYTES_PER_ENTRY
+        self._unwritten = self._modem.burst(payload)
+        self.add_item_tag(0, offset, self._length_tag, pmt.from_long(len(self._unwritten)))
+        if not pmt.is_null(tx_time):
+            self.add_item_tag(0, offset, _TX_TIME, tx_time)
+        self._sent += 1

@@ -1,0 +1,23 @@
+"""The packet link on arrays: bytes to bursts and back. docs/burst-format.md defines the bursts."""
+
+from gnuradio.afdm.link.coding import CODES
+from gnuradio.afdm.link.counters import Counters
+from gnuradio.afdm.link.header import FORMAT_VERSION, MAX_PAYLOAD
+from gnuradio.afdm.link.layout import DEFAULT_WAVEFORM, link_waveform
+from gnuradio.afdm.link.packet import Packet
+from gnuradio.afdm.link.pulse import ROLL_OFF
+from gnuradio.afdm.link.receiver import Receiver
+from gnuradio.afdm.link.transmitter import Transmitter
+
+__all__ = [
+    "CODES",
+    "DEFAULT_WAVEFORM",
+    "FORMAT_VERSION",
+    "MAX_PAYLOAD",
+    "ROLL_OFF",
+    "Counters",
+    "Packet",
+    "Receiver",
+    "Transmitter",
+    "link_waveform",
+]

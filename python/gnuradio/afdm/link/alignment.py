@@ -1,0 +1,135 @@
+"""Cuts frames out of a burst, and finds the timing, drift and frequency to cut them with.
+
+Once its chirp is taken off, a frame's pilot is a tone: a delay of l symbols and a shift of ν
+spacings put it in bin ν − W·l, where W = 2N·c1. Some frames' bins thus show where the channel lies,
+all along the burst, and drift comes from the delays alone, never from the carrier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from gnuradio.afdm.link.layout import Layout
+from gnuradio.afdm.link.pulse import Samples, matched_filter
+from gnuradio.afdm.phy.sizing import PRECURSOR_TAPS
+from numpy.typing import NDArray
+from scipy import fft
+
+MAX_DRIFT = 100e-6
+_USUAL_DRIFT = 50e-6
+_SURVEYED_FRAMES = 16
+_DATA_CEILING = 4.0  # over a frame's mean power: few data bins pass it, and the pilot does
+
+Reals = NDArray[np.float64]
+
+
+class Alignment(NamedTuple):
+    time: float  # of the preamble's first symbol, in samples, over the channel's mean delay
+    frequency: float  # cycles a sample
+    step: float  # samples a symbol
+    tap: int  # where in the prefix the mean delay is put
+
+
+class Aligner:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, waveform = layout, layout.waveform
+        self._bins_per_tap = 2 * waveform.n * waveform.c1
+        self._cell = round(2 * abs(self._bins_per_tap))  # half bins from one delay to the next
+        turns = waveform.c1 * np.arange(waveform.n) ** 2 % 1
+        self._dechirp = (np.exp(-2j * np.pi * turns) / waveform.n**0.5).astype(np.complex64)
+
+    def nominal(self, time: float, frequency: float) -> Alignment:
+        prefix = self._layout.waveform.cpp_len
+        # Late echoes are weaker than early ones, so the mean delay lies early in a long prefix.
+        tap = min(prefix // 2, prefix // 3 + 1)
+        return Alignment(time, frequency, self._layout.samples_per_symbol, tap)
+
+    def frames(self, samples: Samples, at: Alignment, first: int, count: int) -> Samples:
+        starts = self._starts(np.arange(first, first + count))
+        return self._symbols(samples, at, starts, self._layout.waveform.frame_len)
+
+    def refine(self, samples: Samples, at: Alignment, frames: int) -> Alignment:
+        """A better alignment, from the pilots of the burst's first `frames` frames."""
+        layout, waveform = self._layout, self._layout.waveform
+        surveyed = min(frames, _SURVEYED_FRAMES)
+        starts = self._starts(np.arange(surveyed) * (frames - 1) // max(surveyed - 1, 1))
+        taps = self._taps_in_reach(layout.frame_start(frames))
+        echoes = self._pilot_echoes(samples, at, starts + waveform.cpp_len, taps)
+        cell = self._doppler_cell(echoes.sum(axis=(0, 1, 2)))
+        echoes = echoes[..., cell]
+        if not (total := echoes.sum()) > 0:
+            return at
+        half_bins = np.arange(-self._cell, self._cell)[cell]
+        shift = float(echoes.sum(axis=(0, 1, 2)) @ half_bins / total) / (2 * waveform.n * at.step)
+        delays = (taps - at.tap + np.array([[0], [0.5]])).ravel()
+        profiles = echoes.sum(axis=3).reshape(surveyed, -1) * (surveyed / total)
+        times = starts + waveform.frame_len / 2
+        delay, drift = self._fit_line(times, delays, profiles)
+        tap = self._best_tap(at.tap, delays - (delay + drift * times)[:, None], profiles)
+        return Alignment(
+            at.time + delay * at.step, at.frequency + shift, at.step * (1 + drift), tap
+        )
+
+    def _starts(self, frames: NDArray[np.int_]) -> NDArray[np.int_]:
+        return self._layout.preamble_len + frames * self._layout.waveform.frame_len
+
+    def _symbols(self, samples: Samples, at: Alignment, starts: NDArray, count: int) -> Samples:
+        times = at.time + (starts - at.tap) * float(at.step)
+        oversampling = self._layout.samples_per_symbol
+        return matched_filter(samples, oversampling, at.frequency, times, at.step, count)
+
+    def _taps_in_reach(self, symbols: int) -> NDArray[np.int_]:
+        """The prefix and as far as drift can lead, but no tap that shares its bins with another."""
+        waveform = self._layout.waveform
+        spare = int(waveform.n / abs(self._bins_per_tap) - waveform.cpp_len - 1) // 2
+        extra = min(1 + round(symbols * MAX_DRIFT), spare)
+        return np.arange(-extra, waveform.cpp_len + 1 + extra)
+
+    def _pilot_echoes(
+        self, samples: Samples, at: Alignment, starts: NDArray, taps: NDArray[np.int_]
+    ) -> Reals:
+        """Power by (frame, half symbol, tap, half bin). Half steps make centroids unbiased."""
+        n = self._layout.waveform.n
+        symbols = self._symbols(samples, at, (starts[:, None] + [0, 0.5]).ravel(), n)
+        parts = symbols.view(np.float32)
+        levels = np.einsum("ij,ij->i", parts, parts) / n
+        centres = np.rint(-2 * self._bins_per_tap * taps).astype(int)
+        bins = (centres[:, None] + np.arange(-self._cell, self._cell)) % (2 * n)
+        spectra = fft.fft(symbols * self._dechirp, 2 * n).take(bins, axis=1)
+        excess = spectra.real**2 + spectra.imag**2 - _DATA_CEILING * levels[:, None, None]
+        return np.maximum(excess, 0).astype(np.float64).reshape(len(starts), 2, *bins.shape)
+
+    def _doppler_cell(self, spectrum: Reals) -> slice:
+        """One delay's half bins. They begin in the gap between two delays' Doppler spectra."""
+        width = self._cell
+        gaps = np.convolve(spectrum[: width + 2], [1, 2, 1], "valid")
+        off_centre = (np.arange(1, width + 1) / (width / 2) - 1) ** 2
+        first = 1 + int((gaps + gaps.mean() * off_centre).argmin())
+        return slice(first, first + width)
+
+    def _fit_line(self, times: Reals, delays: Reals, profiles: Reals) -> tuple[float, float]:
+        """The mean delay at time 0 and its slope, which is held near 0 where it cannot be seen."""
+        power = profiles.sum(axis=1)
+        means = profiles @ delays / np.maximum(power, 1e-12)
+        # The preamble is one more point: it is where the delay was last 0.
+        times = np.append(times, self._layout.preamble_len / 2)
+        means, weights = np.append(means, 0), np.append(np.minimum(power, 1), 1)
+        mid_time, mid_delay = weights @ times / weights.sum(), weights @ means / weights.sum()
+        times, means = times - mid_time, means - mid_delay
+        spread, trend = weights @ times**2, weights @ (times * means)
+        misfit = weights @ means**2 - trend**2 / max(spread, 1e-12)
+        variance = (misfit + (0.02 * self._layout.waveform.cpp_len) ** 2) / weights.sum()
+        drift = float(trend / (spread + variance / _USUAL_DRIFT**2))
+        drift = min(max(drift, -2 * MAX_DRIFT), 2 * MAX_DRIFT)
+        return float(mid_delay - drift * mid_time), drift
+
+    def _best_tap(self, usual: int, delays: Reals, profiles: Reals) -> int:
+        """The place for the mean delay that keeps the echoes, and their tails, in the prefix."""
+        last = self._layout.waveform.cpp_len - PRECURSOR_TAPS
+        if last <= PRECURSOR_TAPS + 1:
+            return usual
+        whole = np.rint(delays).astype(int).ravel()
+        power = np.bincount(whole - whole.min(), profiles.ravel())
+        choices = np.arange(PRECURSOR_TAPS, last + 1)
+        places = choices[:, None] + whole.min() + np.arange(len(power))
+        outside = np.clip(np.maximum(PRECURSOR_TAPS - places, places - last), 0, PRECURSOR_TAPS + 1)
+        return int(choices[(outside**2 @ power + 1e-3 * np.abs(choices - usual)).argmin()])

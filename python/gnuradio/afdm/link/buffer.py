@@ -1,0 +1,47 @@
+"""The recent part of a sample stream, addressed by position in the stream."""
+
+import numpy as np
+from gnuradio.afdm.link.pulse import Samples
+
+LOUDEST = 1e12  # sums of squares stay finite in single precision
+
+
+class SampleBuffer:
+    """Holds positions `begin` to `end`. NaN, infinite and absurd samples are stored as zeros."""
+
+    def __init__(self) -> None:
+        self._store = np.zeros(0, np.complex64)
+        self._origin = 0
+        self.begin = self.end = 0
+        self.unusable = 0
+        self.peak = 0.0
+
+    def append(self, samples: Samples) -> None:
+        self._make_room(len(samples))
+        added = self._store[self.end - self._origin :][: len(samples)]
+        added[:] = samples
+        parts = added.view(np.float32)
+        peak = max(parts.max(), -parts.min())
+        if not peak <= LOUDEST:
+            bad = ~(np.abs(parts) <= LOUDEST).reshape(-1, 2).all(axis=1)
+            added[bad] = 0
+            self.unusable += int(bad.sum())
+            peak = np.abs(parts).max()
+        self.peak = max(self.peak, float(peak))
+        self.end += len(samples)
+
+    def view(self, begin: int, end: int) -> Samples:
+        """Up to `end` or the stream's end. It is valid until the next `append`."""
+        return self._store[begin - self._origin : min(end, self.end) - self._origin]
+
+    def forget_before(self, position: int) -> None:
+        self.begin = min(max(self.begin, position), self.end)
+
+    def _make_room(self, count: int) -> None:
+        if self.end + count - self._origin <= len(self._store):
+            return
+        kept = self.view(self.begin, self.end)
+        if 2 * (len(kept) + count) > len(self._store):
+            self._store = np.empty(3 * (len(kept) + count), np.complex64)
+        self._store[: len(kept)] = kept
+        self._origin = self.begin

@@ -1,0 +1,56 @@
+"""A received packet and what was measured on its burst."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from gnuradio.afdm.link.header import Header
+from gnuradio.afdm.link.pulse import Samples
+from gnuradio.afdm.link.transmitter import checked_payload
+from gnuradio.afdm.phy import qam
+
+
+@dataclass(frozen=True, kw_only=True)
+class Packet:
+    """Attributes:
+    crc_ok: False only from a receiver with `keep_failed`. The payload is then wrong.
+    snr_db: Per symbol. Interference and distortion count as noise.
+    freq_offset_hz: The carrier offset plus the mean Doppler shift.
+    doppler_spread_hz: RMS about the mean. Jakes fading gives 0.71 of the largest shift.
+    clock_ppm: How much faster the receiver samples than the transmitter. It reads low on short
+        bursts, where drift is too small to see.
+    level_db: The burst's power, in decibels over 1.
+    swapped_iq: The spectrum was mirrored. The other figures are for the corrected signal.
+    position: The burst's first sample, counted from the first that the receiver was given.
+    symbols: The payload's equalised data symbols.
+    """
+
+    payload: bytes = field(repr=False)
+    crc_ok: bool
+    sequence: int
+    modulation: str
+    code: str
+    snr_db: float
+    freq_offset_hz: float
+    doppler_spread_hz: float
+    clock_ppm: float
+    level_db: float
+    swapped_iq: bool
+    position: int
+    symbols: Samples = field(repr=False, compare=False)
+
+    def metadata(self) -> dict[str, Any]:
+        """All but `payload` and `symbols`, as plain values."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+
+    def raw_errors(self, sent_payload: bytes) -> tuple[int, int]:
+        """Wrong bits and all bits before the decoder, given what was sent."""
+        sent_payload = checked_payload(sent_payload)
+        if len(sent_payload) != len(self.payload):
+            raise ValueError(
+                f"the packet has {len(self.payload)} bytes, and sent_payload {len(sent_payload)}"
+            )
+        decided = qam.hard_bits(self.symbols, qam.BITS_PER_SYMBOL[self.modulation])
+        header = Header(self.modulation, self.code, len(sent_payload), self.sequence)
+        sent = header.encode_payload(sent_payload, len(decided))
+        return int(np.count_nonzero(decided != sent)), len(sent)

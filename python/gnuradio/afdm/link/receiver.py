@@ -1,0 +1,147 @@
+"""Samples in, packets out."""
+
+import math
+
+import numpy as np
+from gnuradio.afdm.link.alignment import MAX_DRIFT
+from gnuradio.afdm.link.buffer import SampleBuffer
+from gnuradio.afdm.link.counters import Counters, Tally
+from gnuradio.afdm.link.decoder import Burst, BurstDecoder
+from gnuradio.afdm.link.layout import Layout
+from gnuradio.afdm.link.packet import Packet
+from gnuradio.afdm.link.search import Preamble, PreambleSearch
+from gnuradio.afdm.phy.checks import contiguous, numbers, real_number
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import ArrayLike
+
+_SAMPLES_AT_ONCE = 1 << 19
+# Symbols kept on each side of a burst, for the filter and errors of timing, and the most that are
+# added for drift. Together they stay within the zeros that end a burst.
+_MARGIN, _DRIFT_MARGIN = 16, 24
+
+
+class Receiver:
+    """Finds and decodes bursts in a stream, which may be cut into pieces anywhere.
+
+    The search never pauses, so a damaged burst hides none after it. Memory is bounded.
+
+    Args:
+        waveform: The transmitter's; None for DEFAULT_WAVEFORM. Its modulation does not matter.
+        sample_rate: In Hz. It only scales the frequencies that are reported.
+        threads: For the detector.
+        keep_failed: Also return packets whose CRC fails.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform | None = None,
+        samples_per_symbol: int = 2,
+        sample_rate: float = 1e6,
+        threads: int = 1,
+        keep_failed: bool = False,
+    ) -> None:
+        self._layout = layout = Layout(waveform, samples_per_symbol)
+        self.waveform, self.samples_per_symbol = layout.waveform, layout.samples_per_symbol
+        self.sample_rate = real_number("sample_rate", sample_rate, 1e-3, 1e12)
+        self.keep_failed = bool(keep_failed)
+        self._buffer, self._tally = SampleBuffer(), Tally()
+        self._search = PreambleSearch(layout)
+        self._decoder = BurstDecoder(layout, self._buffer, self.sample_rate, threads)
+        self._searched = 0  # where the search's next block begins
+        self._awaiting_header: list[Burst] = []
+        self._awaiting_payload: list[Burst] = []
+
+    @property
+    def counters(self) -> Counters:
+        return self._tally.counters
+
+    def diagnosis(self) -> str | None:
+        """A sentence on the likely cause of trouble so far, or None if there is no sign of any."""
+        return self._tally.diagnosis(self._buffer.unusable, self._buffer.peak)
+
+    def feed(self, samples: ArrayLike) -> list[Packet]:
+        """The packets whose bursts these samples complete. Long pieces are the fastest."""
+        samples = numbers("samples", samples)
+        if samples.ndim != 1:
+            raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
+        packets = []
+        for start in range(0, len(samples), _SAMPLES_AT_ONCE):
+            piece = contiguous(samples[start : start + _SAMPLES_AT_ONCE], np.complex64)
+            self._buffer.append(piece)
+            self._tally.add("samples", len(piece))
+            self._find_preambles(at_end=False)
+            packets += self._decode(self._buffer.end)
+            waiting = self._awaiting_payload + self._awaiting_header
+            lookback = 2 * _MARGIN * self.samples_per_symbol + self._search.hop // 2
+            needed = [self._searched - lookback, *(burst.begin for burst in waiting)]
+            self._buffer.forget_before(min(needed))
+        return packets
+
+    def flush(self) -> list[Packet]:
+        """Finish with the samples so far: the stream has ended, or the next do not follow on."""
+        self._find_preambles(at_end=True)
+        packets = self._decode(math.inf)
+        self._searched = self._buffer.end
+        self._buffer.forget_before(self._searched)
+        self._search.restart()
+        return packets
+
+    def _find_preambles(self, at_end: bool) -> None:
+        search, samples = self._search, self._buffer.view(self._searched, self._buffer.end)
+        if at_end and len(samples):
+            samples = np.pad(samples, (0, search.block_len))
+        if len(samples) >= search.block_len:
+            self._awaiting_header += map(self._new_burst, search.find(samples, self._searched))
+            self._searched += ((len(samples) - search.block_len) // search.hop + 1) * search.hop
+
+    def _new_burst(self, preamble: Preamble) -> Burst:
+        begin = max(int(preamble.time) - _MARGIN * self.samples_per_symbol, self._buffer.begin)
+        alignment = self._decoder.aligner.nominal(preamble.time - begin, preamble.frequency)
+        return Burst(preamble, begin, self._end(preamble, self._layout.header_frames), alignment)
+
+    def _end(self, preamble: Preamble, frames: int) -> int:
+        """Never before the search has passed: then no outcome depends on where pieces are cut."""
+        symbols = max(self._layout.frame_start(frames), 3 * self._layout.preamble_len)
+        symbols += _MARGIN + min(int(symbols * MAX_DRIFT), _DRIFT_MARGIN)
+        return int(preamble.time) + symbols * self.samples_per_symbol
+
+    def _decode(self, horizon: float) -> list[Packet]:
+        bursts = _take_until(self._awaiting_header, horizon)
+        self._decoder.read_headers(bursts)
+        for burst in bursts:
+            self._admit(burst)
+        bursts = _take_until(self._awaiting_payload, horizon)
+        packets = []
+        for burst, packet in zip(bursts, self._decoder.read_payloads(bursts), strict=True):
+            failure = "cut_off" if burst.end > self._buffer.end else "crc_failed"
+            outcome = "packets_ok" if packet.crc_ok else failure
+            self._tally.add(outcome)
+            if packet.crc_ok or (self.keep_failed and outcome == "crc_failed"):
+                packets.append(packet)
+        return packets
+
+    def _admit(self, burst: Burst) -> None:
+        """Count a burst's header, and wait for its payload."""
+        tally, layout, waiting = self._tally, self._layout, self._awaiting_payload
+        if burst.unknown_format:
+            tally.unknown_format = burst.unknown_format
+            tally.add_unread("unknown_version")
+        elif burst.header is None:
+            tally.add_unread("cut_off" if burst.end > self._buffer.end else "header_failed")
+        else:
+            tally.note_sequence(burst.header.sequence)
+            if burst.mirrored:
+                tally.add("swapped_iq")
+            # A header inside a burst shows that it broke off. Giving it up bounds the work too.
+            if waiting and waiting[-1].end > burst.end:
+                waiting.pop()
+                tally.add("cut_off")
+            frames = layout.header_frames + layout.payload_frames(burst.header)
+            burst.end = self._end(burst.preamble, frames)
+            waiting.append(burst)
+
+
+def _take_until(queue: list[Burst], horizon: float) -> list[Burst]:
+    taken = [burst for burst in queue if burst.end <= horizon]
+    del queue[: len(taken)]
+    return taken

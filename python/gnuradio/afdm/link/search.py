@@ -1,0 +1,128 @@
+"""Finds preambles, whatever their level, beside DC and tones.
+
+The preamble is a rising plus a falling chirp of L symbols. A frequency offset of f cycles a symbol
+moves the peak of the first correlation by −fL and of the second by +fL, so their middle is the time
+and their distance the offset. Both chirps meet the same fades and echoes, which therefore cancel
+from the distance.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio.afdm.link.layout import Layout
+from gnuradio.afdm.link.pulse import Samples
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+MAX_OFFSET = 1 / 8  # cycles a symbol
+# For the power of two neighbouring lags, over the mean. Noise passes it for one chirp about once
+# in 10⁶ lags, and must pass it for both.
+_THRESHOLD = 15.0
+_GROUPS = 12  # of lags in a block, for the local mean
+# Over a block's median power in a bin: where a bin is dropped, and where it is surely a tone.
+_DROPPED_BIN, _TONE_BIN = 14.0, 40.0
+_OVERLAP = 4  # symbols at a block's ends in which its neighbour also looks
+_SAMPLES_AT_ONCE = 1 << 16  # stays in the cache
+
+Powers = NDArray[np.float32]
+
+
+class Preamble(NamedTuple):
+    time: float  # of its first symbol, in samples, over the channel's mean delay
+    frequency: float  # cycles a sample
+    beside_tones: bool
+
+
+class PreambleSearch:
+    """Works on blocks of 3L symbols, 2L apart, so that each preamble lies whole in one."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._length = length = layout.preamble_len
+        self._oversampling = layout.samples_per_symbol
+        self._echoes = min(layout.waveform.cpp_len + 2, length // 4)
+        self._bins = 3 * length
+        self.block_len = self._bins * self._oversampling
+        self.hop = 2 * length * self._oversampling
+        chirps = np.array([layout.chirp(), layout.chirp().conj()])
+        self._templates = (fft.fft(chirps, self._bins).conj() / length).astype(np.complex64)
+        # Soft ends keep a strong tone within a few bins.
+        edge = np.minimum(np.arange(self.block_len), np.arange(self.block_len)[::-1]) + 0.5
+        taper = np.sin(np.pi / 2 * np.minimum(edge / (self.hop / 8), 1)) ** 2
+        self._taper = np.repeat(taper, 2).astype(np.float32)
+        self._latest = -np.inf
+
+    def restart(self) -> None:
+        self._latest = -np.inf
+
+    def find(self, samples: Samples, position: int) -> list[Preamble]:
+        """Search the whole blocks in `samples`, whose first is at `position` in the stream."""
+        blocks = sliding_window_view(samples.view(np.float32), 2 * self.block_len)[:: 2 * self.hop]
+        batch = max(_SAMPLES_AT_ONCE // self.block_len, 1)
+        found = []
+        for first in range(0, len(blocks), batch):
+            spectra, has_tones = self._spectra(blocks[first : first + batch])
+            rising = _power(fft.ifft(spectra * self._templates[0], overwrite_x=True))
+            for block in np.flatnonzero(_stands_out(rising, 1).any(axis=1)):
+                start = position + (first + int(block)) * self.hop
+                for lag, offset in sorted(self._pairs(spectra[block])):
+                    time = start + lag * self._oversampling
+                    if time > self._latest + self.hop / 8:
+                        self._latest = time
+                        frequency = offset / self._oversampling
+                        found.append(Preamble(time, frequency, bool(has_tones[block])))
+        return found
+
+    def _spectra(self, blocks: NDArray[np.float32]) -> tuple[Samples, NDArray[np.bool_]]:
+        """One symbol rate of each block's spectrum without its tones, and whether it had any."""
+        whole = fft.fft((blocks * self._taper).view(np.complex64), overwrite_x=True)
+        spectra = np.hstack([whole[:, : self._bins // 2], whole[:, -self._bins // 2 :]])
+        power = _power(spectra)
+        some = power[:, :: self._bins // 96]
+        median = np.partition(some, 48, axis=1)[:, 48]
+        spectra[power > _DROPPED_BIN * median[:, None]] = 0
+        return spectra, power.max(axis=1) > _TONE_BIN * median
+
+    def _pairs(self, spectrum: Samples) -> Iterator[tuple[float, float]]:
+        """Lag in symbols and offset in cycles a symbol, for each rising peak with a falling one."""
+        bins, length = self._bins, self._length
+        # Two lags a symbol make the centre of a peak exact.
+        products, padded = spectrum * self._templates, np.zeros((2, 2 * bins), np.complex64)
+        padded[:, : bins // 2], padded[:, -bins // 2 :] = np.hsplit(products, 2)
+        powers = _power(fft.ifft(padded, overwrite_x=True))
+        rising, falling = powers * _stands_out(powers, 2)
+        reach = round(4 * MAX_OFFSET * length) + 2 * self._echoes
+        while rising[peak := int(rising.argmax())] > 0:
+            near = np.arange(peak - reach, peak + reach + 1)
+            np.put(rising, near, 0, mode="wrap")
+            partners = falling.take(near, mode="wrap")
+            if partners.any():
+                up = self._centre(powers[0], peak)
+                down = self._centre(powers[1], int(near[partners.argmax()]))
+                lag = ((up + down) / 2 + _OVERLAP) % bins - _OVERLAP
+                if lag < 2 * length + _OVERLAP:
+                    yield lag, (down - up) / (2 * length)
+
+    def _centre(self, power: Powers, peak: int) -> float:
+        """The centroid, in symbols, of the echoes around `peak`."""
+        lags = np.arange(peak - 2 * self._echoes, peak + 2 * self._echoes + 1)
+        near = power.take(lags, mode="wrap").astype(np.float64)
+        weights = np.maximum(near - 0.15 * near.max(), 0) ** 1.5
+        return float(weights @ lags / weights.sum()) / 2
+
+
+def _power(values: Samples) -> Powers:
+    return values.real**2 + values.imag**2
+
+
+def _stands_out(power: Powers, lags_per_symbol: int) -> NDArray[Any]:
+    """Which lags of each row, with the next symbol's, are far above the mean on both sides."""
+    rows, size = len(power), power.shape[1] // _GROUPS
+    sums = power.reshape(rows, _GROUPS, size).sum(axis=2)
+    ring = np.hstack([sums[:, -1:], sums, sums[:, :1]])
+    # The second term stands for rounding noise, where a block holds exact zeros.
+    local = sums + np.maximum(ring[:, :-2], ring[:, 2:]) + 1e-9 * sums.sum(axis=1, keepdims=True)
+    pairs = power + np.hstack([power[:, lags_per_symbol:], power[:, :lags_per_symbol]])
+    limit = local * (_THRESHOLD / (2 * size))
+    return (pairs.reshape(rows, _GROUPS, size) > limit[:, :, None]).reshape(rows, -1)
