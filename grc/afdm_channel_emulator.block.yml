@@ -161,10 +161,12 @@ documentation: |-
   Paths: afdm.Paths(gains, delays in samples, Doppler shifts in spacings), or columns such as {'delay_ns': [0, 90], 'power_db': [0, -3]}.
   File: the same columns in a CSV file with a header.
   Number of paths: None gives the paper's 8, or 9 for Static.
+  RMS delay spread: scales a TDL profile.
+  Sample rate: of this stream. It turns seconds and Hz into samples.
   SNR: Signal power over the complex noise variance. float('inf') turns the noise off.
   Doppler: the largest shift, in the Doppler unit. None follows the waveform for the paper's model, and is 120 km/h at the Carrier for the others.
   Seed: the same seed gives the same output. None draws one and prints it.
-  Frequency offset, Clock error, Phase noise: these build up along the stream, unless Synchronise each frame starts them again at every frame. The csi port leaves them out.
+  Frequency offset, Clock error, Phase noise linewidth: these build up along the stream, unless Synchronise each frame starts them again at every frame. The csi port leaves them out.
   I/Q gain, I/Q phase, DC offset, Clip level: applied after the noise, in that order. DC and the clip level are amplitudes.
 
   in, out: samples. Fractional delays add 3 samples to every path (15 with no Waveform), and a clock error adds 16.

@@ -41,10 +41,20 @@ def test_an_error_at_the_start_or_in_a_handler_ends_the_graph(graph, place):
         block.on_start = broken
     else:
         block.add_message_input("in", broken)
-        graph.msg_connect(blocks.message_strobe(pmt.PMT_T, 10), "strobe", block, "in")
+        block._post(pmt.intern("in"), pmt.PMT_T)
     graph.connect(blocks.null_source(1), blocks.throttle(1, 1e6), block)
     with pytest.raises(afdm.FlowgraphError, match="no room"):
         afdm.run(graph)
+
+
+def test_many_failures_stop_the_graph_once(graph, monkeypatch):
+    timers = []
+    monkeypatch.setattr("threading.Timer.start", lambda timer: timers.append(timer))  # noqa: PLW0108
+    pair = afdm.modulator(WAVEFORM), afdm.demodulator(WAVEFORM)
+    graph.connect(*pair)
+    for block in 2 * pair:
+        block.fail(OSError("no room"))
+    assert len(timers) == 1
 
 
 class Modem(gr.hier_block2):

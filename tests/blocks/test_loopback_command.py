@@ -1,4 +1,9 @@
 import json
+import os
+import re
+import signal
+import subprocess
+from pathlib import Path
 
 import pytest
 from gnuradio import afdm
@@ -61,3 +66,34 @@ def test_failures_give_one_line_and_a_status(capsys, flags, status, message):
     assert main(["loopback", *flags.split()]) == status
     out, err = capsys.readouterr()
     assert out == "" and message in err and err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("stop", "flags"), [(signal.SIGINT, []), (signal.SIGTERM, ["--detector", "ep-dense"])]
+)
+def test_a_signal_ends_the_run_with_the_counts_so_far(afdm_command, stop, flags):
+    terminal, its_end = os.openpty()  # progress shows only on a terminal
+    command = [*afdm_command, "loopback", "--json", "--frames", "1e9", *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=its_end) as process:
+        try:
+            shown = b""
+            while not re.search(rb"[1-9][\d,]* of", shown):
+                shown += os.read(terminal, 4096)
+            process.send_signal(stop)
+            result = json.loads(process.communicate(timeout=30)[0])
+        finally:
+            process.kill()
+    shown += os.read(terminal, 1 << 16)
+    os.close(terminal)
+    os.close(its_end)
+    assert process.returncode == 128 + stop and b"Traceback" not in shown
+    assert result["frames"] > 0 and result["bits"] >= 512 * result["frames"]
+
+
+def test_a_closed_pipe_and_a_full_disk(run_afdm):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe, Path("/dev/full").open("wb") as disk:
+        closed, full = (run_afdm("loopback", "--frames", 1, stdout=to) for to in (pipe, disk))
+    assert (closed.returncode, closed.stderr) == (128 + signal.SIGPIPE, "")
+    assert (full.returncode, full.stderr) == (1, "afdm: error: No space left on device\n")

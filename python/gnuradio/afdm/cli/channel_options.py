@@ -14,7 +14,7 @@ _FLAGS = {"model": "--channel", "speed_kmh": "--speed", "carrier_hz": "--carrier
           "freq_offset_hz": "--freq-offset", "phase_noise_hz": "--phase-noise"}  # fmt: skip
 
 
-def _seconds(text: str) -> float:
+def seconds(text: str) -> float:
     digits, unit = re.findall(r"^(.*?)\s*(n|[mnuµμ]?s|)$", text.strip(), re.DOTALL)[0]
     return number(digits) / _SECONDS[unit]
 
@@ -40,7 +40,7 @@ def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
         (channel, "model", str, "NAME", f"{models} (default: the first, which is the paper's)"),
         (channel, "paths", str, "FILE", "your own paths: delay, power or gain, and Doppler"),
         (channel, "num_paths", integer(1), "P", "of the paper's channels (default 8; static 9)"),
-        (channel, "delay_spread", _seconds, "TIME", "RMS, of a TDL model (default 300ns)"),
+        (channel, "delay_spread", seconds, "TIME", "RMS, of a TDL model (default 300ns)"),
         (channel, "max_doppler", number, "NU", "in subcarrier spacings (the paper's channel: 1)"),
         (channel, "doppler_hz", number, "HZ", "the largest Doppler shift in Hz, instead"),
         (channel, "speed_kmh", number, "KMH", "or the speed in km/h (standard profiles: 120)"),

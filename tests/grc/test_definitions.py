@@ -2,30 +2,35 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import afdm, gr
 from gnuradio.afdm.channel import MODEL_NAMES
 from gnuradio.afdm.phy.detection import DETECTOR_NAMES
 from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).parents[2]
-BLOCKS = ["modulator", "demodulator", "channel_emulator", "ep_af_detector", "ep_t_detector",
-          "detector", "ber_probe"]  # fmt: skip
+DEFINITIONS = {
+    path.name.removeprefix("afdm_").removesuffix(".block.yml"): yaml.safe_load(path.read_bytes())
+    for path in sorted(ROOT.glob("grc/*.block.yml"))
+}
+BLOCKS = [name for name, definition in DEFINITIONS.items() if "value" not in definition]
 
 
 @pytest.fixture(scope="module")
-def platform(tmp_path_factory):
-    library = tmp_path_factory.mktemp("blocks")
-    stock = Path(gr.prefix()) / "share/gnuradio/grc/blocks"
-    for path in [stock / "options.block.yml", *stock.glob("*.domain.yml"), *ROOT.glob("grc/*.yml")]:
-        (library / path.name).symlink_to(path)
+def platform(grc_environment):
+    cache = grc_environment["XDG_CACHE_HOME"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(library / "cache.json"))
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", f"{cache}/own", raising=False)
+        patch.setenv("XDG_CACHE_HOME", cache)
         platform = Platform(version=gr.version(), version_parts=gr.version().split(".")[:3])
-        platform.build_library([str(library)])
+        platform.build_library(
+            [grc_environment["GR_CONF_GRC_GLOBAL_BLOCKS_PATH"], str(ROOT / "grc")]
+        )
     return platform
 
 
@@ -45,6 +50,50 @@ def drop(platform, name, waveform_settings=None, **settings):
 
 def item_sizes(ports):
     return [port.item_size for port in ports if port.domain == "stream"]
+
+
+def signature_sizes(signature):
+    return [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
+
+
+def test_every_block_has_a_definition():
+    assert set(afdm._BLOCKS) - {"transmitter", "receiver"} <= set(BLOCKS)
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_it_is_filed_documented_and_guarded(name):
+    definition = DEFINITIONS[name]
+    assert re.fullmatch(r"\[AFDM\]/[\w ]+", definition["category"]) and definition["asserts"]
+    ports = [*definition.get("inputs", ()), *definition.get("outputs", ())]
+    labels = [parameter["label"].partition(" (")[0] for parameter in definition["parameters"]]
+    labels += [port.get("label", port.get("id", "")) for port in ports]
+    assert [label for label in labels if label not in definition["documentation"]] == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, afdm.Waveform()),
+        ({"n": "64", "c1": "0", "c2": "0"}, afdm.Waveform(64, c1=0, c2=0)),
+        ({"sizing": "channel"}, afdm.Waveform.for_channel(3.84e6, 2.6e-6, 2e3)),
+        (
+            {"sizing": "channel", "fixed_n": "2048", "modulation": "16qam"},
+            afdm.Waveform.for_channel(3.84e6, 2.6e-6, 2e3, "16qam", 2048),
+        ),
+    ],
+)
+def test_the_waveform_is_the_same_in_the_editor_and_in_the_generated_code(
+    platform, settings, expected
+):
+    graph = drop(platform, "modulator", settings)[0].parent
+    names = {"afdm": afdm, "self": graph}
+    exec(graph.get_block("afdm_waveform_0").templates.render("var_make"), names)
+    assert names["afdm_waveform_0"] == graph.namespace["afdm_waveform_0"] == expected
+
+
+@pytest.mark.parametrize("model", ["eva", "tdl-c"])
+def test_the_default_physical_needs_hold_the_default_profiles(platform, model):
+    assert drop(platform, "channel_emulator", {"sizing": "channel"}, model=model)[1] == []
 
 
 @pytest.mark.parametrize("name", BLOCKS)
@@ -69,8 +118,8 @@ def test_a_detectors_ports_follow_its_settings(platform, pilots, csi, llr, symbo
     block, _, made = drop(
         platform, "detector", {"pilots": pilots}, csi=csi, llr=llr, symbols=symbols
     )
-    assert item_sizes(block.active_sinks) == made.input_signature().sizeof_stream_items()
-    assert item_sizes(block.active_sources) == made.output_signature().sizeof_stream_items()
+    assert item_sizes(block.active_sinks) == signature_sizes(made.input_signature())
+    assert item_sizes(block.active_sources) == signature_sizes(made.output_signature())
 
 
 @pytest.mark.parametrize("model", MODEL_NAMES)
