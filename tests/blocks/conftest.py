@@ -9,13 +9,13 @@ _SUFFIXES = {np.dtype(np.uint8): "b", np.dtype(np.float32): "f", np.dtype(np.com
 
 
 class Graph(gr.top_block):
-    def source(self, data, chunk=None, tags=()):
+    def source(self, data, chunk=None, tags=(), vlen=1):
         """Gives `data` in pieces of at most `chunk` items, with a tag at each index of `tags`."""
         data = np.asarray(data).reshape(-1)
         marks = [
             gr.python_to_tag((at, pmt.intern("at"), pmt.from_long(at), pmt.PMT_F)) for at in tags
         ]
-        source = getattr(blocks, f"vector_source_{_SUFFIXES[data.dtype]}")(data, False, 1, marks)
+        source = getattr(blocks, f"vector_source_{_SUFFIXES[data.dtype]}")(data, False, vlen, marks)
         if not chunk:
             return source
         # A tagged vector source gives all or nothing, so another block does the cutting.
@@ -42,6 +42,6 @@ def graph():
     return Graph()
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def new_graph():
     return Graph

@@ -12,10 +12,18 @@ from gnuradio.afdm.channel.path_fading import FixedPaths, PathFading, RandomPath
 from gnuradio.afdm.channel.path_file import as_path_list
 from gnuradio.afdm.channel.profiles import LINE_OF_SIGHT_DOPPLER, LTE, TDL
 from gnuradio.afdm.channel.tapped_fading import Scatterers, TappedFading
-from gnuradio.afdm.phy.checks import choose, real_number, whole_number
+from gnuradio.afdm.phy.checks import (
+    as_frames,
+    choose,
+    contiguous,
+    numbers,
+    real_number,
+    whole_number,
+)
 from gnuradio.afdm.phy.noise import add_noise
-from gnuradio.afdm.phy.paths import Paths
+from gnuradio.afdm.phy.paths import Paths, check_waveform
 from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import ArrayLike
 
 SPEED_OF_LIGHT = 299_792_458.0
 LONGEST_DELAY = 1 << 16
@@ -31,6 +39,10 @@ def noise_variance(snr_db: float) -> float:
     if snr_db == math.inf:
         return 0.0
     return 10 ** (-real_number("snr_db", snr_db, -300, 1000) / 10)
+
+
+def _frame_index(first_frame: int) -> int:
+    return whole_number("first_frame", first_frame, 0, 1 << 44)
 
 
 @dataclass(frozen=True)
@@ -118,7 +130,7 @@ class Channel(Radio):
         self.fading(waveform, 0)
 
     def fade(
-        self, waveform: Waveform, sent: np.ndarray, seed: int, first_frame: int = 0
+        self, waveform: Waveform, sent: ArrayLike, seed: int, first_frame: int = 0
     ) -> tuple[np.ndarray, Paths | np.ndarray]:
         """Pass (frames, frame_len) samples through the paths and the receiver's clocks.
 
@@ -127,18 +139,22 @@ class Channel(Radio):
         synchronise on every frame, so clock and carrier errors act only within one; they are not
         part of the channel returned.
         """
-        if np.ndim(sent) != 2:
-            raise ValueError(f"sent must have shape (frames, {waveform.frame_len})")
-        seed = checked_seed(seed)
-        faded, truth = self.fading(waveform, seed).fade_frames(sent, first_frame)
-        return apply_clocks_to_frames(self, faded, waveform.cpp_len, seed, first_frame), truth
+        check_waveform(waveform)
+        frames, single = as_frames("sent", sent, waveform.frame_len)
+        seed, first_frame = checked_seed(seed), _frame_index(first_frame)
+        faded, truth = self.fading(waveform, seed).fade_frames(frames, first_frame)
+        faded = apply_clocks_to_frames(self, faded, waveform.cpp_len, seed, first_frame)
+        return (faded[0], truth[0]) if single else (faded, truth)
 
     def receive(
-        self, faded: np.ndarray, noise_var: float, seed: int, first_frame: int = 0
+        self, faded: ArrayLike, noise_var: float, seed: int, first_frame: int = 0
     ) -> np.ndarray:
         """A copy of frames from `fade`, with noise and then the front end's faults."""
-        received = np.array(faded, np.complex64, order="C")
-        self.receive_in_place(received, noise_var, seed, first_frame * received.shape[-1])
+        received = contiguous(numbers("faded", faded), np.complex64).copy()
+        if np.ndim(faded) not in (1, 2):
+            raise ValueError(f"faded must have shape (frames, samples); got {np.shape(faded)}")
+        position = _frame_index(first_frame) * received.shape[-1]
+        self.receive_in_place(received, noise_var, seed, position)
         return received
 
     def receive_in_place(

@@ -8,7 +8,8 @@ from gnuradio.afdm.channel.impairments import (
     apply_clocks_to_frames,
 )
 from gnuradio.afdm.channel.model import Channel, noise_variance
-from gnuradio.afdm.phy.checks import real_number
+from gnuradio.afdm.phy.checks import contiguous, numbers, real_number
+from gnuradio.afdm.phy.paths import check_waveform
 from gnuradio.afdm.phy.waveform import Waveform
 
 
@@ -33,6 +34,10 @@ class ChannelStream:
         seed: int | None = None,
         frame_sync: bool = False,
     ) -> None:
+        if not isinstance(channel, Channel):
+            raise TypeError(f"channel must be an afdm.Channel; got {type(channel).__name__}")
+        if waveform is not None:
+            check_waveform(waveform)
         if frame_sync and waveform is None:
             raise ValueError("frame_sync needs a waveform")
         self.channel, self.waveform = channel, waveform
@@ -76,7 +81,7 @@ class ChannelStream:
         self, samples: np.ndarray, want_states: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `process`, and the channel port's item for each frame that these samples complete."""
-        samples = np.ascontiguousarray(samples, np.complex64)
+        samples = contiguous(numbers("samples", samples), np.complex64)
         if samples.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
         if want_states and self.waveform is None:
