@@ -66,15 +66,16 @@ void detect_ep_t(const Daft& daft, const Frames& received, const Channels& chann
 }
 
 void detect_with_pilots(const Daft& daft, const Frames& received, const ChannelModel& model,
-                        const float* least_noise, const KnownBins& known,
-                        const EpSettings& settings, const SoftSymbols& out,
+                        const float* least_noise, const Complex* first_guess,
+                        const KnownBins& known, const EpSettings& settings, const SoftSymbols& out,
                         const ChannelEstimates& estimates, const Execution& execution) {
     require(received.n == daft.size(), "the frames and the transform differ in n");
     require(known.mask && model.basis_size >= 1, "estimation needs pilots and a basis");
     check_channels(received, {}, 0);
     check_settings(settings);
     run(&Kernels::pilot_ep,
-        PilotJob{daft.tables(), received, model, least_noise, known, settings, out, estimates},
+        PilotJob{daft.tables(), received, model, least_noise, first_guess, known, settings, out,
+                 estimates},
         received.count, execution);
 }
 

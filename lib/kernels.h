@@ -62,6 +62,7 @@ struct PilotJob {
     Frames received;
     ChannelModel model;
     const float* least_noise;
+    const Complex* first_guess;
     KnownBins known;
     EpSettings settings;
     SoftSymbols out;

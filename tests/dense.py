@@ -64,7 +64,7 @@ def gaussian_cavity(matrix, y, noise_var, site_mean, site_variance, average=Fals
 
 
 def ep(wf, matrix, y, noise_var, iterations, damping, per_dimension):
-    """EP on y = matrix·x + noise, damped on mean and variance (EP-T: after the first step)."""
+    """EP on y = matrix·x + noise, with a site for each real dimension or one variance for all."""
     real = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
     y = np.concatenate([y.real, y.imag])
     site_mean, site_variance = np.zeros(2 * wf.n), np.full(2 * wf.n, 0.5)
@@ -74,9 +74,16 @@ def ep(wf, matrix, y, noise_var, iterations, damping, per_dimension):
             real, y, noise_var / 2, site_mean, site_variance, average=not per_dimension
         )
         kappa, chi = pam_moments(wf, eta, zeta)
-        chi = np.maximum(chi if per_dimension else np.full_like(chi, chi.mean()), 1e-300)
+        if per_dimension:
+            chi = np.maximum(chi, floor)
+            precision = (1 - damping) / site_variance + damping * (1 / chi - 1 / zeta)
+            shift = (1 - damping) * site_mean / site_variance + damping * (kappa / chi - eta / zeta)
+            site_mean = np.where(precision > 0.5, shift / precision, site_mean)
+            site_variance = np.where(precision > 0.5, 1 / precision, site_variance)
+            continue
+        chi = max(chi.mean(), 1e-300)
         variance = 1 / (1 / chi - 1 / zeta)
-        weight = np.where(chi < 0.99 * zeta, damping if step or per_dimension else 1, 0)
+        weight = np.where(chi < 0.99 * zeta, damping if step else 1, 0)
         site_mean += weight * (variance * (kappa / chi - eta / zeta) - site_mean)
         site_variance = np.maximum(site_variance + weight * (variance - site_variance), floor)
     return eta[: wf.n] + 1j * eta[wf.n :], zeta

@@ -87,7 +87,7 @@ private:
     template <class Body>
     AFDM_INLINE void specialised(Body body) const {
         if constexpr (std::is_same_v<T, CVec>) {
-            with_width<4, 7, 8>(width_, body);
+            with_width<4, 6, 7, 8>(width_, body);
         } else {
             with_width<17>(width_, body);
         }

@@ -60,7 +60,22 @@ private:
     float unit_;
 };
 
-/// Moves a site towards posterior ÷ cavity: mean κ + extrapolation · (κ − η).
+/// Moves one real dimension's site towards posterior ÷ cavity, damped on precision and on
+/// precision × mean: a sure symbol then counts at once, and a doubtful one slowly. The old site
+/// stays where the new precision would be below `least_precision`.
+AFDM_INLINE void step_own_site(Vec& mean, Vec& precision, Moments posterior, Moments cavity,
+                               float damping, float least_precision) {
+    const Vec posterior_precision = 1 / posterior.variance, cavity_precision = 1 / cavity.variance;
+    const Vec damped = precision + damping * (posterior_precision - cavity_precision - precision);
+    const Vec pull =
+        (posterior.mean - mean) * posterior_precision - (cavity.mean - mean) * cavity_precision;
+    const Mask moves = damped > least_precision;
+    mean += keep(moves, damping * pull / damped);
+    precision = moves ? damped : precision;
+}
+
+/// The same for a site that all samples share, damped on mean and variance. Its target mean is
+/// κ + extrapolation · (κ − η).
 struct SiteStep {
     /// `weight` is zero where the new precision is not clearly positive: the old site stays.
     AFDM_INLINE SiteStep(Vec posterior_variance, Vec cavity_variance, Vec damping)

@@ -27,8 +27,8 @@ public:
           cavity_mean_(arena.take<Vec>(dimensions_)),
           cavity_variance_(arena.take<Vec>(dimensions_)),
           site_mean_(arena.take<Vec>(state_size())),
-          site_variance_(site_mean_ + dimensions_),
-          posterior_mean_(site_variance_ + dimensions_),
+          site_precision_(site_mean_ + dimensions_),
+          posterior_mean_(site_precision_ + dimensions_),
           iterations_(posterior_mean_[dimensions_]) {}
 
     std::size_t state_size() const { return 3 * std::size_t(dimensions_) + 1; }
@@ -37,7 +37,7 @@ public:
     void start() {
         clear(state(), state_size());
         for (int i = 0; i < dimensions_; ++i) {
-            site_variance_[i] = splat(0.5f);
+            site_precision_[i] = splat(2.0f);
         }
     }
 
@@ -49,7 +49,7 @@ public:
         expand_gram_to_real();
         const Vec noise_variance = gather(job_.noise_variances, 1, lanes);
         noise_ = 0.5f * max(noise_variance, kNoiseFloor * power);
-        site_floor_ = min(kSiteFloor * noise_ / power, splat(0.5f));
+        least_variance_ = min(kSiteFloor * noise_ / power, splat(0.5f));
         usable_ = (power > 0) & is_finite(power + mean_power(observed_, n_) + noise_variance);
     }
 
@@ -74,6 +74,9 @@ public:
     }
 
 private:
+    /// A quarter of the constellation's own.
+    static constexpr float kLeastPrecision = 0.5f;
+
     /// In place, last column first: each entry g becomes [[Re g, −Im g], [Im g, Re g]].
     void expand_gram_to_real() {
         const std::size_t length = width_ + 1;
@@ -91,7 +94,7 @@ private:
     /// Step 1: leaves μ in cavity_mean_ and the diagonal of Σ / σ² in cavity_variance_.
     void gaussian_posterior() {
         for (int i = 0; i < dimensions_; ++i) {
-            loading_[i] = noise_ / site_variance_[i];
+            loading_[i] = noise_ * site_precision_[i];
             cavity_mean_[i] = parts(matched_)[i] + loading_[i] * site_mean_[i];
         }
         band_.factor(parts(gram_), {loading_, 1}, kNegligibleEntry * noise_);
@@ -105,25 +108,23 @@ private:
             const Vec prior_share = min(loading_[i] * cavity_variance_[i], splat(1 - 1e-6f));
             const Vec gain = 1 / (1 - prior_share);
             cavity_mean_[i] = site_mean_[i] + (cavity_mean_[i] - site_mean_[i]) * gain;
-            cavity_variance_[i] = site_variance_[i] * prior_share * gain;
+            cavity_variance_[i] = noise_ * cavity_variance_[i] * gain;
         }
     }
 
     /// Steps 3 and 4. Returns the lanes that have converged.
     Mask match_moments_and_update_sites() {
         const Denoiser denoiser = denoiser_;
-        const Vec damping = splat(job_.settings.damping);
         Vec doubt{}, movement{};
         for (int i = 0; i < dimensions_; ++i) {
             const Moments posterior = denoiser.posterior(cavity_mean_[i], 1 / cavity_variance_[i]);
             doubt += posterior.variance;
             movement += norm(posterior.mean - posterior_mean_[i]);
             posterior_mean_[i] = posterior.mean;
-            const SiteStep step(posterior.variance, cavity_variance_[i], damping);
-            site_mean_[i] =
-                step.damped(site_mean_[i], step.target_mean(posterior.mean, cavity_mean_[i]));
-            site_variance_[i] =
-                max(step.damped(site_variance_[i], step.target_variance), site_floor_);
+            step_own_site(site_mean_[i], site_precision_[i],
+                          {posterior.mean, max(posterior.variance, least_variance_)},
+                          {cavity_mean_[i], cavity_variance_[i]}, job_.settings.damping,
+                          kLeastPrecision);
         }
         const float scale = 1 / (dimensions_ * denoiser.squared_spacing());
         return job_.settings.shortcuts ? has_converged(doubt * scale, movement * scale) : Mask{};
@@ -141,10 +142,10 @@ private:
     Vec* const cavity_mean_;
     Vec* const cavity_variance_;
     Vec* const site_mean_;
-    Vec* const site_variance_;
+    Vec* const site_precision_;
     Vec* const posterior_mean_;
     Vec& iterations_;
-    Vec noise_{}, site_floor_{};
+    Vec noise_{}, least_variance_{};
     Mask usable_{};
 };
 

@@ -13,6 +13,7 @@ namespace gr::afdm {
 namespace {
 
 constexpr int kStepsPerTurn = 3;
+constexpr int kTurnsOnGuess = 3;
 /// The channel has settled when a turn leaves more than this share of the noise estimate.
 constexpr float kSettledNoise = 0.6f;
 /// A weak prior on each tap's power keeps it from dying on one faded look.
@@ -72,10 +73,13 @@ public:
         const Vec least = min(gather(job_.least_noise, 1, lanes) / level_, splat(1.0f));
         least_noise_ = max(least, splat(kNoiseFloor));
         noise_ = max(noise_, least_noise_);
+        if (job_.first_guess && !any(ep_.iterations() > 0)) {
+            fit_to_first_guess(lanes);
+        }
     }
 
     Mask iterate() {
-        const Mask aided = ep_.iterations() > 0;
+        const Mask aided = (ep_.iterations() > 0) | (doubt_ == 0);
         const Mask settled = refine_channel(aided);
         fit_.expand(coefficients_, taps_);
         taps_.apply_prefix_phase(job_.tables);
@@ -99,9 +103,32 @@ public:
         store(scaled_, fit_.count(), lanes, job_.estimates.coefficients, fit_.count());
         scatter(noise_ * level_, lanes, job_.estimates.noise_variances);
         scatter(error_variance_ * level_, lanes, job_.estimates.error_variances);
+        scatter(guard_noise() * level_, lanes, job_.estimates.guard_noise);
     }
 
 private:
+    void fit_to_first_guess(const Lanes& lanes) {
+        ep_.assume_symbols(job_.first_guess, lanes);
+        doubt_ = Vec{};
+        for (int turn = 0; turn < kTurnsOnGuess; ++turn) {
+            refine_channel(Mask{} - 1);
+        }
+    }
+
+    Vec guard_noise() const {
+        const float* echo = job_.model.data_echo;
+        const float quiet = *std::min_element(echo, echo + n_) + 0.02f;
+        Vec sum{};
+        int count = 0;
+        for (int k = 0; k < n_; ++k) {
+            if (echo[k] <= quiet) {
+                sum += norm(fit_.residual()[k]);
+                ++count;
+            }
+        }
+        return max(sum / float(count), least_noise_);
+    }
+
     /// Updates the channel, the noise and received_. Returns the lanes whose noise has stopped
     /// falling.
     Mask refine_channel(Mask aided) {

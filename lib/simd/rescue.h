@@ -65,8 +65,8 @@ public:
 
 private:
     static constexpr int kIterations = 10;
-    /// On precision and precision × mean, which lets the few sure symbols count at once.
-    static constexpr float kDamping = 0.1f;
+    static constexpr float kDamping = 0.05f;
+    static constexpr float kLeastPrecision = 0.25f;
     static constexpr float kSureDoubt = 1e-5f;
 
     bool is_known(int bin) const { return job_.known.mask && job_.known.mask[bin]; }
@@ -154,13 +154,9 @@ private:
             parts(cavity_mean_)[i] = cavity_mean;
 
             const Moments posterior = denoiser_.posterior(cavity_mean, 2 / cavity_variance);
-            const Vec variance = max(2 * posterior.variance, least_variance);
-            const Vec target = 1 / variance - 1 / cavity_variance;
-            const Vec pull = (posterior.mean - site_mean) / variance -
-                             (cavity_mean - site_mean) / cavity_variance;
-            const Vec weight = keep(target > 0, splat(kDamping));
-            precision += weight * (target - precision);
-            site_mean += weight * pull / precision;
+            step_own_site(site_mean, precision,
+                          {posterior.mean, max(2 * posterior.variance, least_variance)},
+                          {cavity_mean, cavity_variance}, kDamping, kLeastPrecision);
             sums = {sums.mean + cavity_variance, sums.variance + posterior.variance};
             ++count;
         }

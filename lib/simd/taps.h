@@ -58,8 +58,8 @@ public:
             }
         }
         Vec power{};
-        with_width<4, 7, 8>(max_delay_,
-                            [&](auto width) { power = correlate(width, received, gram, matched); });
+        with_width<4, 6, 7, 8>(
+            max_delay_, [&](auto width) { power = correlate(width, received, gram, matched); });
         return power;
     }
 

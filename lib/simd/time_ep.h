@@ -45,6 +45,13 @@ public:
         iterations_ = Vec{};
     }
 
+    /// After start(): takes these rows (frames, n) to be the symbols, as sure as noise allows.
+    void assume_symbols(const Complex* symbols, const Lanes& lanes) {
+        load(symbols, n_, lanes, n_, posterior_mean_);
+        transform_.inverse(posterior_mean_, site_mean_);
+        site_variance_ = Vec{};
+    }
+
     /// `taps` are those of the cyclic matrix; `received` is as Taps::normal_equations needs it.
     void set_channel(Taps& taps, CVec* received, Vec noise_variance) {
         model_.set_channel(taps, received, noise_variance);

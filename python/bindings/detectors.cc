@@ -66,25 +66,31 @@ py::tuple ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,
 py::tuple with_pilots(const Daft& daft, const Array<Complex>& samples, unsigned short prefix,
                       const Array<float>& basis, const Array<float>& basis_powers,
                       const Array<float>& data_echo, const Array<float>& pilot_echo,
-                      const Array<float>& least_noise, const KnownArrays& known,
-                      const EpSettings& settings, const Execution& execution) {
+                      const Array<float>& least_noise, const std::optional<Array<Complex>>& guess,
+                      const KnownArrays& known, const EpSettings& settings,
+                      const Execution& execution) {
     const Frames received = frames_of(samples, prefix);
     check_shape(basis, {received.n, basis_powers.size()}, "basis");
     check_shape(data_echo, {received.n}, "data_echo");
     check_shape(pilot_echo, {received.n}, "pilot_echo");
     check_shape(least_noise, {samples.shape(0)}, "least_noise");
+    if (guess) {
+        check_shape(*guess, {samples.shape(0), received.n}, "guess");
+    }
     const ChannelModel model{int(basis_powers.size()), basis.data(), basis_powers.data(),
                              data_echo.data(), pilot_echo.data()};
     SoftArrays out(received, false);
     Array<Complex> coefficients(Shape{samples.shape(0), prefix + 1, model.basis_size});
-    Array<float> noise(received.count), error(received.count);
+    Array<float> noise(received.count), error(received.count), guard(received.count);
     without_gil([&] {
-        detect_with_pilots(
-            daft, received, model, least_noise.data(), known_bins(known, received.n), settings,
-            out.view(), {coefficients.mutable_data(), noise.mutable_data(), error.mutable_data()},
-            execution);
+        detect_with_pilots(daft, received, model, least_noise.data(),
+                           guess ? guess->data() : nullptr, known_bins(known, received.n), settings,
+                           out.view(),
+                           {coefficients.mutable_data(), noise.mutable_data(), error.mutable_data(),
+                            guard.mutable_data()},
+                           execution);
     });
-    return py::make_tuple(out.as_tuple(), coefficients, noise, error);
+    return py::make_tuple(out.as_tuple(), py::make_tuple(coefficients, noise, error, guard));
 }
 
 py::tuple ep_af(const Array<Complex>& samples, const ChannelArrays& band, const Array<float>& noise,

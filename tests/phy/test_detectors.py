@@ -21,7 +21,8 @@ def test_ep_t_matches_dense_algebra(isa, rng, n, taps, c1, modulation, noise_var
     wf = afdm.Waveform(n, taps, modulation, c1=c1)
     paths = dense.paper_paths(rng, 5, taps, 1.0)
     _, r = dense.transmit(wf, rng, paths, 5, noise_var)
-    out = afdm.detect(wf, r, paths, noise_var, "ep-t", iterations=3, damping=0.6, shortcuts=False)
+    plain = {"shortcuts": False, "rescue": False}
+    out = afdm.detect(wf, r, paths, noise_var, "ep-t", iterations=3, damping=0.6, **plain)
     for frame, y in enumerate(r[:, taps:] @ dense.daft_matrix(wf).T):
         expected, _ = dense.ep(wf, dense.af_matrix(wf, paths, frame), y, noise_var, 3, 0.6, False)
         np.testing.assert_allclose(out.symbols[frame], expected, atol=2e-3)
@@ -86,7 +87,7 @@ def test_error_rate_on_the_papers_channels(rng, detector, taps, doppler, limit):
 
 # Per-symbol EP is overconfident by nature: ep-dense too predicts only 3/4 of its errors here.
 @pytest.mark.parametrize(
-    ("detector", "doppler", "tolerance"), [("ep-t", 1, 0.15), ("ep-af", 0, 0.35), ("mmse", 1, 0.05)]
+    ("detector", "doppler", "tolerance"), [("ep-t", 1, 0.15), ("ep-af", 0, 0.25), ("mmse", 1, 0.05)]
 )
 def test_llrs_predict_the_error_rate(rng, detector, doppler, tolerance):
     wf = afdm.Waveform()

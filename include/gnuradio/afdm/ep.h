@@ -9,7 +9,9 @@ namespace gr::afdm {
 struct EpSettings {
     int bits_per_symbol = 2;
     int max_iterations = 10;  ///< 1 gives unbiased LMMSE.
-    float damping = 0.7f;     ///< Weight of the new mean and variance.
+    /// Weight of each new site: on mean and variance in EP-T, on natural parameters in EP-AF (use
+    /// 0.1).
+    float damping = 0.7f;
     /// Stop converged frames early and take the trace from the local spectrum where it is safe.
     bool shortcuts = true;
     /// EP-T: try again, at a bounded cost, on frames whose result does not fit their samples.

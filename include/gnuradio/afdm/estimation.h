@@ -19,13 +19,14 @@ struct ChannelEstimates {
     Complex* coefficients;   ///< (frames, prefix + 1, basis_size)
     float* noise_variances;  ///< (frames) all that the model does not explain
     float* error_variances;  ///< (frames) of the estimate itself, summed over the taps
+    float* guard_noise;      ///< (frames) the noise in the bins that wrong decisions cannot reach
 };
 
-/// `least_noise` (frames) is a lower bound on the noise variance, or zeros. out.variances is
-/// (frames).
+/// `least_noise` (frames) is a lower bound on the noise variance, or zeros. `first_guess`
+/// (frames, n), if not null, holds decided symbols to start from. out.variances is (frames).
 void detect_with_pilots(const Daft& daft, const Frames& received, const ChannelModel& model,
-                        const float* least_noise, const KnownBins& known,
-                        const EpSettings& settings, const SoftSymbols& out,
+                        const float* least_noise, const Complex* first_guess,
+                        const KnownBins& known, const EpSettings& settings, const SoftSymbols& out,
                         const ChannelEstimates& estimates, const Execution& execution = {});
 
 }  // namespace gr::afdm

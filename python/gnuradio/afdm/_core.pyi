@@ -79,11 +79,12 @@ def detect_with_pilots(
     data_echo: _Real,
     pilot_echo: _Real,
     least_noise: _Real,
+    guess: _Complex | None,
     known: tuple[_Bits, _Complex] | None,
     settings: EpSettings,
     execution: Execution,
     /,
-) -> tuple[_Soft, _Complex, _Real, _Real]: ...
+) -> tuple[_Soft, tuple[_Complex, _Real, _Real, _Real]]: ...
 def detect_ep_af(
     samples: _Complex, band: Channels, noise: _Real, settings: EpSettings, execution: Execution, /
 ) -> _Soft: ...

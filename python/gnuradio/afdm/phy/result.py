@@ -13,6 +13,8 @@ from gnuradio.afdm.phy.paths import Rows
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import NDArray
 
+OUTLIER_DEVIATIONS = 3
+
 
 class Soft(NamedTuple):
     """Unbiased symbol estimates, each with the variance of its Gaussian error."""
@@ -84,7 +86,14 @@ class Detection:
         data, variances = self._waveform._data, self._variances
         if variances.shape[-2] > 1:
             variances = variances[..., data, :]
-        return qam.llrs(self.symbols[..., data], variances, self._waveform.bits_per_symbol)
+        symbols = self.symbols[..., data]
+        if self.estimate is not None:
+            # A path beyond the Waveform's range throws the strong pilot on a data bin. Far outside
+            # the constellation, a symbol is therefore less sure, not more.
+            edge = self._waveform.constellation.real.max()
+            excess = np.maximum(np.maximum(abs(symbols.real), abs(symbols.imag)) - edge, 0)
+            variances = np.maximum(variances, np.square(excess / OUTLIER_DEVIATIONS)[..., None])
+        return qam.llrs(symbols, variances, self._waveform.bits_per_symbol)
 
     def __repr__(self) -> str:
         return f"<Detection of {self.symbols.size // self._waveform.n} frames>"

@@ -14,7 +14,7 @@ from gnuradio.afdm.phy.sizing import MAX_BAND_ENTRIES
 from numpy.typing import NDArray
 
 ITERATIONS = 10
-DAMPING = 0.9
+DAMPING = 0.1
 # Bounds the memory that the band's taps take at once.
 _ENTRIES_A_CALL = 1 << 21
 
