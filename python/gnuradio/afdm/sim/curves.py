@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,7 @@ from gnuradio.afdm.sim.user_functions import fingerprint, function_name, load_fu
 MOST_FRAMES = 10**12
 LONGEST_LABEL = 200
 WAVEFORMS = ("afdm", "ofdm", "ocdm")
+_NAMES = (*DETECTOR_NAMES, "ep")
 _TEXT_SETTINGS = ("label", "version")
 
 
@@ -24,7 +26,8 @@ class Curve:
     """A detector with its own settings, for `ber_sweep`.
 
     Args:
-        detector: A name from docs/detectors.md, or your own function.
+        detector: A name from docs/detectors.md, `ep` for the EP that is fair to this waveform on
+            the sweep's channel, or your own function.
         waveform: afdm (the sweep's Waveform), ofdm (c1 = c2 = 0) or ocdm (c1 = c2 = 1/2n).
         label: Its name in tables, plots and files.
         max_frames: A lower frame limit than the sweep's, for a slow detector.
@@ -45,7 +48,7 @@ class Curve:
         **options: Any,
     ) -> None:
         self.detector: str | Callable[..., Any] = (
-            detector if callable(detector) else choose("detector", detector, DETECTOR_NAMES)
+            detector if callable(detector) else choose("detector", detector, _NAMES)
         )
         self.waveform = choose("waveform", waveform, WAVEFORMS)
         self.max_frames = (
@@ -68,6 +71,17 @@ class Curve:
         parts = [self.waveform] if self.waveform != "afdm" else []
         parts += [self._name(), *(f"{name}={value}" for name, value in shown.items())]
         return ":".join(parts)[:LONGEST_LABEL]
+
+    def _on(self, channel_moves: bool) -> Curve:
+        """A copy, with `ep` decided.
+
+        EP-T's one variance a frame suits AFDM, whose symbols all fade alike. With Doppler, those of
+        OFDM and OCDM do not, and have no exact band either.
+        """
+        curve = copy.copy(self)
+        if self.detector == "ep":
+            curve.detector = "ep-dense" if channel_moves and self.waveform != "afdm" else "auto"
+        return curve
 
     def _estimates(self, base: Waveform) -> bool:
         if self.csi == "estimated" and not base.pilots:
@@ -130,9 +144,7 @@ def _parse(text: str) -> Curve:
     if names and names[0].lower() in WAVEFORMS:
         settings["waveform"] = names.pop(0).lower()
         names = names or ["one-tap" if settings["waveform"] == "ofdm" else "auto"]
-    if [name.lower() for name in names] == ["ep"]:
-        return _fair_ep(settings)
-    is_named = bool(names) and names[0].lower().replace("_", "-") in DETECTOR_NAMES
+    is_named = bool(names) and names[0].lower().replace("_", "-") in _NAMES
     if len(names) == 2 and not is_named:
         return Curve(load_function(*names), **settings)
     if len(names) != 1 or names[0].endswith(".py"):
@@ -141,12 +153,6 @@ def _parse(text: str) -> Curve:
             "or mine.py:function"
         )
     return Curve(names[0], **settings)
-
-
-def _fair_ep(settings: dict[str, Any]) -> Curve:
-    """`ep`: OFDM's subcarriers fade one by one, so there EP needs a variance for each."""
-    is_ofdm = str(settings.get("waveform")).lower() == "ofdm"
-    return Curve("ep-dense" if is_ofdm else "auto", **settings)
 
 
 def _value(text: str) -> Any:

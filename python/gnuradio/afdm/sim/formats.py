@@ -68,7 +68,11 @@ def parse(data: bytes) -> SweepResult:
         raise ValueError(f"{_NOT_OURS}, or columns have been removed")
     headers = {_joined_header(row) for _, row in rows if row.get("settings", "")[:1] in ("{", "[")}
     if len(headers) != 1:
-        raise ValueError("it mixes several sweeps" if headers else "its `settings` cell is missing")
+        raise ValueError(
+            "it mixes several sweeps" if headers else "its `settings` cell is missing or edited"
+        )
+    # Remarks, totals and repeated headers have no check.
+    rows = [(place, row) for place, row in rows if re.match(r"[pP]\d", row.get("check", ""))]
     return _fill(_from_header(_json_object(headers.pop())), rows)
 
 

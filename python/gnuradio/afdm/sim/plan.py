@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -50,10 +49,11 @@ class Plan:
         self.channel = as_channel(channel)
         self.waveform = self.channel.waveform() if waveform is None else waveform
         check_waveform(self.waveform)
-        self.channel.check(self.waveform)
         names = _listed(self.waveform.modulation if modulations is None else modulations)
         self.modulations = list(dict.fromkeys(map(modulation_name, names)))
-        self.curves = _with_distinct_labels([as_curve(each) for each in _listed(detectors)])
+        self.channel_moves = self.channel.fading(self.waveform, 0).doppler > 0
+        self.curves = [as_curve(each)._on(self.channel_moves) for each in _listed(detectors)]
+        _make_labels_distinct(self.curves)
         self.frame_errors = (
             None
             if frame_errors is None
@@ -105,18 +105,16 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not callable(value) else [value]
 
 
-def _with_distinct_labels(curves: list[Curve]) -> list[Curve]:
+def _make_labels_distinct(curves: list[Curve]) -> None:
     """Numbers functions of one name, as lambdas are."""
     uses: Counter[str] = Counter()
-    distinct = [copy.copy(curve) for curve in curves]
-    for curve in distinct:
+    for curve in curves:
         uses[curve.label] += 1
         if uses[curve.label] > 1 and callable(curve.detector):
             curve.label = f"{curve.label[:190]} {uses[curve.label]}"
-    for label, count in Counter(curve.label for curve in distinct).items():
+    for label, count in Counter(curve.label for curve in curves).items():
         if count > 1:
             raise ValueError(f"two curves are called {label!r}: drop one, or give it a label")
-    return distinct
 
 
 @contextmanager

@@ -19,6 +19,8 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]0*)?")
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,3})?")
 
+Rows = list[tuple[str, dict[str, str]]]
+
 
 def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running a cell as a formula."""
@@ -35,33 +37,25 @@ def decode(data: bytes) -> str:
     return re.sub("[\ufeff\u200b\x1a\0]", "", data.decode(encoding, "replace"))
 
 
-def read_rows(text: str, needed: Sequence[str]) -> list[tuple[str, dict[str, str]]] | None:
+def read_rows(text: str, needed: Sequence[str]) -> Rows | None:
     """Each row's place and cells, below a header that has the `needed` columns. Else None."""
-    lines = io.StringIO(re.sub(r"\r*\n|\r", "\n", text))
+    lines = io.StringIO(re.sub(r"\r*\n|\r", "\n", text).replace("\xa0", " "))
     try:
         for number, line in zip(range(1, _HEADER_LINES + 1), lines, strict=False):
             for separator in ",;\t|":
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
                 names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
                 if set(needed) <= set(names):
-                    return _body(lines, separator, names, number, needed)
+                    return _body(lines, separator, names, number)
     except csv.Error as error:
         raise ValueError(f"its CSV is damaged: {error}") from None
     return None
 
 
-def _body(
-    lines: io.StringIO, separator: str, names: list[str], above: int, needed: Sequence[str]
-) -> list[tuple[str, dict[str, str]]]:
+def _body(lines: io.StringIO, separator: str, names: list[str], above: int) -> Rows:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows = []
-    for cells in reader:
-        row = dict(zip(names, (cell.strip() for cell in cells), strict=False))
-        filled = [row[name] for name in needed if row.get(name)]
-        is_header = all(row.get(name, "").lower() == name for name in needed[1:2])
-        if len(filled) > 1 and not is_header:  # blank lines and remarks are passed over
-            rows.append((f"line {above + reader.line_num}", row))
-    return rows
+    rows = (dict(zip(names, map(str.strip, cells), strict=False)) for cells in reader if any(cells))
+    return [(f"line {above + reader.line_num}", row) for row in rows]
 
 
 def count(name: str, cell: Any) -> int:

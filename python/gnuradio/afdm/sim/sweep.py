@@ -162,13 +162,14 @@ class Sweep:
 
 
 def _warn_of_weak_baselines(plan: Plan) -> None:
-    moves = plan.channel.fading(plan.waveform, 0).doppler > 0
     for curve in plan.curves:
-        if moves and curve.waveform == "ofdm" and curve.detector in ("ep-t", "auto"):
+        if plan.channel_moves and curve.waveform != "afdm" and curve.detector in ("ep-t", "auto"):
             _log.warning(
-                "%s gives all subcarriers one variance, which understates OFDM; "
-                "the fair baseline is ofdm:ep.",
+                "%s has one variance for all symbols, which understates %s on a moving channel; "
+                "the fair, slower baseline is %s:ep.",
                 curve.label,
+                curve.waveform.upper(),
+                curve.waveform,
             )
 
 

@@ -1,0 +1,118 @@
+"""`afdm ber` as a user meets it."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from gnuradio import afdm
+from gnuradio.afdm.cli.main import main
+
+SMALL = ["ber", "--n", "32", "--snr", "-5:5:5", "--frames", "200"]
+# While the file `hold` exists, it says so and waits at the first task after the single frames.
+HOLDS = """
+import os, pathlib, signal
+from gnuradio import afdm
+
+def detect(waveform, r, taps, noise_var):
+    if len(r) > 1 and pathlib.Path("hold").exists():
+        os.write(2, b"holding\\n")
+        signal.pause()
+    return afdm.detect(waveform, r, taps, noise_var, "mmse")
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_table_file_and_plot(capsys, sweep, counts):
+    lists = ["--detector", "ep-t,MMSE", "ocdm:mmse", "--modulation", "4qam,16qam", "--workers", "1"]
+    assert main([*SMALL, *lists, "--seed", "3", "--out", "ber.csv", "--plot", "ber.png"]) == 0
+    expected = sweep(
+        [-5, 0, 5], "ep-t,mmse,ocdm:mmse", "4qam,16qam", frame_errors=None, max_frames=200
+    )
+    assert capsys.readouterr().out == f"{expected}\n"
+    assert Path("ber.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["ber", "--load", "ber.csv", "--json", "--out", "ber.json"]) == 0
+    assert json.loads(capsys.readouterr().out)["settings"] == expected.settings
+    assert counts(afdm.SweepResult.load("ber.json")) == counts(expected)
+
+
+def test_what_a_users_function_prints_stays_out_of_the_results(capsys):
+    Path("mine.py").write_text(
+        "print('loading')\ndef detect(waveform, r, taps, noise_var, sign):\n"
+        "    print('running')\n    return sign * waveform.demodulate(r)\n"
+    )
+    detectors = "mine.py:detect:sign=1,mine:detect:sign=-1"
+    flags = ["--snr", "40", "--channel", "awgn", "--frames", "9", "--workers", "1", "--json"]
+    assert main(["ber", "--detector", detectors, *flags]) == 0
+    assert [point["ber"] for point in json.loads(capsys.readouterr().out)["points"]] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--snr 0:x", "not a list of SNRs"),
+        ("--out no/ber.csv", "no/ber.csv: No such file"),
+        ("--out ber.txt", "must end in .csv or .json"),
+        ("--out ber.csv --plot no/ber.png", "no/ber.png: No such file"),
+        ("--plot ber.doc", "a plot must end in"),
+        ("--paths paths.csv --out paths.csv", "paths.csv is left as it is"),
+        ("--detector missing.py:detect", "cannot load missing.py"),
+        ("--detector ep-af --out ber.csv", "Use ep-t"),
+        ("--max-frames 5", "--frames takes the place"),
+        ("--load paths.csv", "--load runs nothing"),
+        ("--workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+    ],
+)
+def test_wrong_usage_is_one_line_before_any_work(capsys, flags, message):
+    Path("paths.csv").write_text("delay_samples,power_db\n0,0\n")
+    assert main([*SMALL, *flags.split()]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+    assert [path.name for path in Path().iterdir()] == ["paths.csv"]
+
+
+@pytest.mark.parametrize(
+    ("stop", "workers"), [(signal.SIGINT, "2"), (signal.SIGTERM, "1"), (signal.SIGKILL, "1")]
+)
+def test_the_same_command_resumes_after_a_signal(afdm_command, sweep, counts, stop, workers):
+    Path("holds.py").write_text(HOLDS)
+    Path("hold").touch()
+    flags = [*SMALL, "--detector", "holds.py:detect:label=mmse", "--out", "ber.csv", "--workers"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*afdm_command, *flags, workers], process_group=0, **pipes) as process:
+        for _ in range(int(workers)):
+            while not process.stderr.readline().startswith("holding"):
+                assert process.poll() is None
+        os.killpg(process.pid, stop)  # as a terminal does
+        out, err = process.stdout.read(), process.stderr.read()  # to the end: no worker is left
+    if stop != signal.SIGKILL:
+        assert process.returncode == 128 + stop
+        assert "unfinished" in out
+        assert "The same command resumes" in err
+        assert "Traceback" not in err
+    begun = afdm.SweepResult.load("ber.csv")
+    assert 0 < begun.points[0].frames < 200
+    Path("hold").unlink()
+    assert main([*flags, "1"]) == 0
+    expected = sweep([-5, 0, 5], "mmse", frame_errors=None, max_frames=200, seed=begun.seed)
+    assert counts(afdm.SweepResult.load("ber.csv")) == counts(expected)
+
+
+@pytest.mark.parametrize(("stdout", "status"), [("closed", 141), ("full", 1)])
+def test_results_are_kept_when_stdout_fails(run_afdm, stdout, status):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as closed, Path("/dev/full").open("w") as full:
+        sink = closed if stdout == "closed" else full
+        ran = run_afdm(*SMALL, "--workers", 1, "--out", "ber.csv", "--quiet", stdout=sink)
+    assert ran.returncode == status
+    assert ran.stderr == ("" if stdout == "closed" else "afdm: error: No space left on device\n")
+    assert afdm.SweepResult.load("ber.csv").complete
