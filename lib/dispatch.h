@@ -9,6 +9,8 @@ namespace gr::afdm {
 
 /// Throws std::invalid_argument with `message`.
 void require(bool condition, const char* message);
+void check_channels(const Frames& frames, const Channels& channels, int longest_delay);
+void check_settings(const EpSettings& settings);
 
 const Kernels& kernels_for(Isa isa);
 

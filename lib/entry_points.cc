@@ -2,7 +2,6 @@
 #include "dispatch.h"
 
 namespace gr::afdm {
-namespace {
 
 void check_channels(const Frames& frames, const Channels& channels, int longest_delay) {
     require(frames.prefix >= 0 && frames.prefix < frames.n, "the prefix must be shorter than n");
@@ -20,6 +19,8 @@ void check_settings(const EpSettings& settings) {
     require(settings.max_iterations >= 1, "max_iterations must be at least 1");
     require(settings.damping > 0 && settings.damping <= 1, "damping must be above 0, at most 1");
 }
+
+namespace {
 
 template <class Scalar>
 void check_band(const BandSystems<Scalar>& systems) {

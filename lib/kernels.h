@@ -5,6 +5,7 @@
 #pragma once
 
 #include "arena.h"
+#include "baseline_jobs.h"
 #include "daft_tables.h"
 
 #include <gnuradio/afdm/band.h>
@@ -80,6 +81,8 @@ struct Kernels {
     Kernel<BandSystems<Complex>> solve_complex_band;
     Kernel<EpJob> ep_t, ep_af;
     Kernel<PilotJob> pilot_ep;
+    Kernel<PrintedJob> printed_ep;
+    Kernel<MrcJob> mrc;
     double (*multiply_adds)(std::size_t rounds);
 };
 

@@ -4,14 +4,16 @@
 #include "batch_kernels.h"
 #include "ep_af.h"
 #include "ep_t.h"
+#include "mrc.h"
 #include "noise.h"
 #include "pilot_ep.h"
+#include "printed_ep.h"
 
 namespace gr::afdm {
 
-const Kernels AFDM_KERNELS = {modulate_kernel,     demodulate_kernel,  propagate_kernel,
-                              add_noise_kernel,    band_kernel<float>, band_kernel<Complex>,
-                              ep_t_kernel,         run_in_lanes<EpAf>, run_in_lanes<PilotEp>,
-                              multiply_adds_kernel};
+const Kernels AFDM_KERNELS = {modulate_kernel,   demodulate_kernel,  propagate_kernel,
+                              add_noise_kernel,  band_kernel<float>, band_kernel<Complex>,
+                              ep_t_kernel,       run_in_lanes<EpAf>, run_in_lanes<PilotEp>,
+                              printed_ep_kernel, mrc_kernel,         multiply_adds_kernel};
 
 }  // namespace gr::afdm

@@ -1,5 +1,5 @@
 // The band solver and the detectors.
-#include "arrays.h"
+#include "soft_arrays.h"
 
 #include <gnuradio/afdm/band.h>
 #include <gnuradio/afdm/estimation.h>
@@ -20,34 +20,6 @@ py::tuple solve(const Array<Scalar>& lower, const Array<Scalar>& rhs, const Exec
         diagonal.mutable_data()};
     without_gil([&] { solve_band(systems, execution); });
     return py::make_tuple(solution, diagonal);
-}
-
-struct SoftArrays {
-    SoftArrays(const Frames& frames, bool per_dimension)
-        : means(Shape{py::ssize_t(frames.count), frames.n}),
-          variances(Shape{py::ssize_t(frames.count), per_dimension ? frames.n : 1,
-                          per_dimension ? 2 : 1}),
-          iterations(frames.count) {}
-
-    SoftSymbols view() {
-        return {means.mutable_data(), variances.mutable_data(), iterations.mutable_data()};
-    }
-    py::tuple as_tuple() const { return py::make_tuple(means, variances, iterations); }
-
-    Array<Complex> means;
-    Array<float> variances;
-    Array<std::int32_t> iterations;
-};
-
-using KnownArrays = std::optional<std::pair<Array<std::uint8_t>, Array<Complex>>>;
-
-KnownBins known_bins(const KnownArrays& known, int n) {
-    if (!known) {
-        return {};
-    }
-    check_shape(known->first, {n}, "the mask of known bins");
-    check_shape(known->second, {n}, "the known symbols");
-    return {known->first.data(), known->second.data()};
 }
 
 py::tuple ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,

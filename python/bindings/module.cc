@@ -27,6 +27,7 @@ PYBIND11_MODULE(_core, module) {
 
     bindings::bind_signals(module);
     bindings::bind_detectors(module);
+    bindings::bind_baselines(module);
     bindings::bind_fading(module);
     bindings::bind_modem(module);
 }

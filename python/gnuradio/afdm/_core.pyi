@@ -88,6 +88,39 @@ def detect_with_pilots(
 def detect_ep_af(
     samples: _Complex, band: Channels, noise: _Real, settings: EpSettings, execution: Execution, /
 ) -> _Soft: ...
+def detect_printed_ep_t(
+    daft: Daft,
+    samples: _Complex,
+    prefix: int,
+    channels: Channels,
+    noise: _Real,
+    known: tuple[_Bits, _Complex] | None,
+    settings: EpSettings,
+    cut: int,
+    execution: Execution,
+    /,
+) -> _Soft: ...
+def detect_printed_ep_af(
+    samples: _Complex,
+    band: Channels,
+    noise: _Real,
+    settings: EpSettings,
+    cut: int,
+    execution: Execution,
+    /,
+) -> _Soft: ...
+def detect_mrc(
+    samples: _Complex,
+    diagonal: NDArray[np.int32],
+    shape: NDArray[np.int32],
+    weights: _Complex,
+    shapes: _Complex,
+    noise: _Real,
+    bits_per_symbol: int,
+    iterations: int,
+    execution: Execution,
+    /,
+) -> _Soft: ...
 
 # Bindings in further files of python/bindings.
 def __getattr__(name: str) -> Any: ...

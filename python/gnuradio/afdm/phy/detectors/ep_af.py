@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from gnuradio.afdm import _core
@@ -11,12 +11,18 @@ from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings, flag
 from gnuradio.afdm.phy.paths import Rows, equal_rows
 from gnuradio.afdm.phy.result import Soft, merge
 from gnuradio.afdm.phy.sizing import MAX_BAND_ENTRIES
+from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import NDArray
 
 ITERATIONS = 10
 DAMPING = 0.1
 # Bounds the memory that the band's taps take at once.
 _ENTRIES_A_CALL = 1 << 21
+
+# Takes a band's observations, taps and noise variances, a row for each cycle of each frame.
+BandDetector = Callable[
+    [Waveform, Settings, NDArray[np.complex64], NDArray[np.complex64], NDArray[np.float32]], Soft
+]
 
 
 def require_layout(batch: Batch, name: str) -> Layout:
@@ -38,8 +44,29 @@ def run(batch: Batch, settings: Settings) -> Soft:
     return merge(batch.frames, batch.waveform.n, run_frames(batch, settings, layout, layout.banded))
 
 
+def _detect_band(
+    waveform: Waveform,
+    settings: Settings,
+    observed: NDArray[np.complex64],
+    taps: NDArray[np.complex64],
+    noise_var: NDArray[np.float32],
+) -> Soft:
+    soft = _core.detect_ep_af(
+        observed,
+        _core.Channels.from_taps(taps),
+        noise_var,
+        settings.for_core(waveform, ITERATIONS, DAMPING),
+        waveform._execution(settings.threads),
+    )
+    return Soft(*soft)
+
+
 def run_frames(
-    batch: Batch, settings: Settings, layout: Layout, chosen: NDArray[np.bool_]
+    batch: Batch,
+    settings: Settings,
+    layout: Layout,
+    chosen: NDArray[np.bool_],
+    detect_band: BandDetector = _detect_band,
 ) -> Iterator[tuple[Rows, Soft]]:
     """Detects the `chosen` frames, in groups of one band shape."""
     indices = np.flatnonzero(chosen)
@@ -50,20 +77,22 @@ def run_frames(
         for start in range(0, len(group), step):
             part = group[start : start + step]
             rows = slice(None) if len(part) == batch.frames else part
-            yield rows, _run_one_shape(batch.select(rows), settings, layout, rows)
+            yield rows, _run_one_shape(batch.select(rows), settings, layout, rows, detect_band)
 
 
-def _run_one_shape(batch: Batch, settings: Settings, layout: Layout, rows: Rows) -> Soft:
+def _run_one_shape(
+    batch: Batch, settings: Settings, layout: Layout, rows: Rows, detect_band: BandDetector
+) -> Soft:
     waveform, frames = batch.waveform, batch.frames
     y = waveform.demodulate(batch.data_only())
     band = build_band(waveform, y, layout.paths[rows], layout.lags[rows], layout.shape[rows][0])
     cycles, length = band.order.shape
-    symbols, variances, iterations = _core.detect_ep_af(
+    symbols, variances, iterations = detect_band(
+        waveform,
+        settings,
         band.observed.reshape(-1, length),
-        _core.Channels.from_taps(band.taps.reshape(frames * cycles, -1, length)),
+        band.taps.reshape(frames * cycles, -1, length),
         np.repeat(batch.noise_var, cycles),
-        settings.for_core(waveform, ITERATIONS, DAMPING),
-        waveform._execution(settings.threads),
     )
     position = np.argsort(band.order, axis=None)
     return Soft(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from gnuradio.afdm import _core
 from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings, flag
@@ -13,10 +15,14 @@ DAMPING = 0.7
 
 
 def run(batch: Batch, settings: Settings) -> Soft:
+    return by_width(_run_one_width, batch, settings)
+
+
+def by_width(detect: Callable[[Batch, Settings], Soft], batch: Batch, settings: Settings) -> Soft:
     # A wider band rounds differently, so frames only share a call with those of their own width.
     channels = batch.channels
     widths = channels.delays.max(axis=1) if isinstance(channels, Paths) else np.zeros(1)
-    parts = ((rows, _run_one_width(batch.select(rows), settings)) for rows in equal_rows(widths))
+    parts = ((rows, detect(batch.select(rows), settings)) for rows in equal_rows(widths))
     return merge(batch.frames, batch.waveform.n, parts)
 
 

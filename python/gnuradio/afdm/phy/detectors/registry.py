@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gnuradio.afdm.phy.checks import choose
-from gnuradio.afdm.phy.detectors import dense, dual_domain, ep_af, ep_t, one_tap
+from gnuradio.afdm.phy.detectors import dense, dual_domain, ep_af, ep_t, mrc, one_tap, printed
 from gnuradio.afdm.phy.detectors.base import Method
 from gnuradio.afdm.phy.detectors.own_function import own_method
 
@@ -18,6 +18,9 @@ _METHODS = {
         ep_t.EP_T,
         dual_domain.MMSE,
         dense.EP_DENSE,
+        printed.EP_AF_PAPER,
+        printed.EP_T_PAPER,
+        mrc.MRC,
         one_tap.ONE_TAP,
     )
 }

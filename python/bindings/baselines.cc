@@ -1,0 +1,63 @@
+// The printed detectors and MRC.
+#include "soft_arrays.h"
+
+#include <gnuradio/afdm/baselines.h>
+
+namespace gr::afdm::bindings {
+namespace {
+
+py::tuple printed_ep_t(const Daft& daft, const Array<Complex>& samples, int prefix,
+                       const ChannelArrays& channels, const Array<float>& noise,
+                       const KnownArrays& known, const EpSettings& settings, int cut,
+                       const Execution& execution) {
+    const Frames received = frames_of(samples, prefix);
+    check_shape(noise, {samples.shape(0)}, "noise");
+    SoftArrays out(received, true);
+    without_gil([&] {
+        detect_printed_ep_t(daft, received, channels.checked_for(received), noise.data(),
+                            known_bins(known, received.n), settings, cut, out.view(), execution);
+    });
+    return out.as_tuple();
+}
+
+py::tuple printed_ep_af(const Array<Complex>& samples, const ChannelArrays& band,
+                        const Array<float>& noise, const EpSettings& settings, int cut,
+                        const Execution& execution) {
+    const Frames observed = frames_of(samples, 0);
+    check_shape(noise, {samples.shape(0)}, "noise");
+    SoftArrays out(observed, true);
+    without_gil([&] {
+        detect_printed_ep_af(observed, band.checked_for(observed), noise.data(), settings, cut,
+                             out.view(), execution);
+    });
+    return out.as_tuple();
+}
+
+py::tuple mrc(const Array<Complex>& samples, const Array<std::int32_t>& diagonal,
+              const Array<std::int32_t>& shape, const Array<Complex>& weights,
+              const Array<Complex>& shapes, const Array<float>& noise, int bits_per_symbol,
+              int iterations, const Execution& execution) {
+    const Frames observed = frames_of(samples, 0);
+    check_shape(shape, {diagonal.size()}, "shape");
+    check_shape(weights, {samples.shape(0), diagonal.size()}, "weights");
+    check_shape(shapes, {kAny, observed.n}, "shapes");
+    check_shape(noise, {samples.shape(0)}, "noise");
+    const SparseTerms terms{int(diagonal.size()), diagonal.data(),      shape.data(),
+                            weights.data(),       int(shapes.shape(0)), shapes.data()};
+    SoftArrays out(observed, true);
+    without_gil([&] {
+        detect_mrc(observed, terms, noise.data(), bits_per_symbol, iterations, out.view(),
+                   execution);
+    });
+    return out.as_tuple();
+}
+
+}  // namespace
+
+void bind_baselines(py::module_& module) {
+    module.def("detect_printed_ep_t", printed_ep_t);
+    module.def("detect_printed_ep_af", printed_ep_af);
+    module.def("detect_mrc", mrc);
+}
+
+}  // namespace gr::afdm::bindings

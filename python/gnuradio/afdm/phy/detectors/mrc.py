@@ -1,0 +1,68 @@
+"""Weighted MRC with decision feedback (Bemani, Ksairi, Kountouris) on a sparse H_AF."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.checks import contiguous, whole_number
+from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
+from gnuradio.afdm.phy.detectors.matrices import diagonal_weights
+from gnuradio.afdm.phy.detectors.pieces import in_pieces
+from gnuradio.afdm.phy.paths import as_taps
+from gnuradio.afdm.phy.result import Soft
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import NDArray
+
+ITERATIONS = 50
+BAND = 8
+MAX_ENTRIES = 1 << 23  # n × diagonals: 1 GB a thread
+# Of a delay's strongest diagonal. Whole Doppler shifts leave only rounding errors below it.
+NEGLIGIBLE = 1e-5
+
+
+def sparse_weights(
+    waveform: Waveform, taps: NDArray[np.complex64], band: int
+) -> NDArray[np.complex64]:
+    """diagonal_weights(), cut to `band` diagonals on each side of each delay's strongest."""
+    n = waveform.n
+    weights = diagonal_weights(waveform, taps).astype(np.complex64)
+    sizes = np.abs(weights)
+    distances = np.abs(np.arange(n) - sizes.argmax(axis=2, keepdims=True))
+    weights[(distances > band) & (distances < n - band)] = 0
+    weights[sizes < NEGLIGIBLE * sizes.max(axis=2, keepdims=True)] = 0
+    weights[~np.isfinite(sizes).all(axis=(1, 2))] = 0
+    return weights
+
+
+@in_pieces
+def _run(batch: Batch, settings: Settings) -> Soft:
+    waveform, n = batch.waveform, batch.waveform.n
+    bins = np.arange(n)
+    chirp = np.exp(2j * np.pi * (waveform.c2 * bins**2.0 % 1))
+    with np.errstate(invalid="ignore", over="ignore"):
+        taps = as_taps(batch.channels, n)
+        weights = sparse_weights(waveform, taps, settings.options.get("band", BAND))
+        observed = waveform.demodulate(batch.data_only()) * chirp.astype(np.complex64)
+    diagonals, delays = np.nonzero(weights.any(axis=0).T)
+    if len(np.unique(diagonals)) * n > MAX_ENTRIES:
+        raise ValueError(f"with n={n}, this channel and band are too wide for mrc. Lower band")
+    shapes = chirp * np.exp(-2j * np.pi / n * (np.outer(np.arange(taps.shape[1]), bins) % n))
+    if waveform._known is not None:
+        shapes *= 1 - waveform._known[0]
+    soft = _core.detect_mrc(
+        observed,
+        contiguous(diagonals, np.int32),
+        contiguous(delays, np.int32),
+        contiguous(weights[:, delays, diagonals], np.complex64),
+        contiguous(shapes, np.complex64),
+        batch.noise_var,
+        waveform.bits_per_symbol,
+        settings.iterations or ITERATIONS,
+        waveform._execution(settings.threads),
+    )
+    return Soft(*soft)
+
+
+MRC = Method("mrc", _run, {"band": partial(whole_number, low=0, high=1 << 16)})

@@ -1,0 +1,86 @@
+"""EP-AF and EP-T as the paper prints them: see lib/simd/printed_ep.h."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from gnuradio.afdm import _core
+from gnuradio.afdm.phy.checks import whole_number
+from gnuradio.afdm.phy.detectors import ep_af, ep_t
+from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
+from gnuradio.afdm.phy.detectors.dense import DAMPING, ITERATIONS
+from gnuradio.afdm.phy.paths import Paths, to_core
+from gnuradio.afdm.phy.result import Soft, merge
+from gnuradio.afdm.phy.waveform import Waveform
+from numpy.typing import NDArray
+
+K = 8
+MAX_N = 4096
+MAX_ENTRIES = 1 << 21  # n × φ: about 1 GB a thread
+
+
+def _cut(settings: Settings, n: int, longest_delay: int) -> int:
+    """φ = k·l_max"""
+    k = settings.options.get("k", K)
+    cut = min(max(k * longest_delay, 1), n)
+    if n * cut > MAX_ENTRIES:
+        raise ValueError(
+            f"with n={n}, k × the channel's width must be at most {MAX_ENTRIES // n}; got "
+            f"{k} × {longest_delay}. Lower k, or use ep-t"
+        )
+    return cut
+
+
+def _run_af(batch: Batch, settings: Settings) -> Soft:
+    layout = ep_af.require_layout(batch, "ep-af-paper")
+    parts = ep_af.run_frames(batch, settings, layout, layout.banded, _detect_band)
+    return merge(batch.frames, batch.waveform.n, parts)
+
+
+def _detect_band(
+    waveform: Waveform,
+    settings: Settings,
+    observed: NDArray[np.complex64],
+    taps: NDArray[np.complex64],
+    noise_var: NDArray[np.float32],
+) -> Soft:
+    soft = _core.detect_printed_ep_af(
+        observed,
+        _core.Channels.from_taps(taps),
+        noise_var,
+        settings.for_core(waveform, ITERATIONS, DAMPING),
+        _cut(settings, taps.shape[2], taps.shape[1] - 1),
+        waveform._execution(settings.threads),
+    )
+    return Soft(*soft)
+
+
+def _detect_in_time(batch: Batch, settings: Settings) -> Soft:
+    waveform, channels = batch.waveform, batch.channels
+    longest = int(channels.delays.max()) if isinstance(channels, Paths) else channels.shape[1] - 1
+    soft = _core.detect_printed_ep_t(
+        waveform._daft,
+        batch.received,
+        waveform.cpp_len,
+        to_core(channels),
+        batch.noise_var,
+        waveform._known,
+        settings.for_core(waveform, ITERATIONS, DAMPING),
+        _cut(settings, waveform.n, longest),
+        waveform._execution(settings.threads),
+    )
+    return Soft(*soft)
+
+
+def _check_size(waveform: Waveform) -> None:
+    if waveform.n > MAX_N:
+        raise ValueError(
+            f"ep-af-paper and ep-t-paper need n of at most {MAX_N}; got {waveform.n}. "
+            "Use ep-af or ep-t"
+        )
+
+
+_OPTIONS = {"k": partial(whole_number, low=1)}
+EP_AF_PAPER = Method("ep-af-paper", _run_af, _OPTIONS, _check_size, needs_af_band=True)
+EP_T_PAPER = Method("ep-t-paper", partial(ep_t.by_width, _detect_in_time), _OPTIONS, _check_size)
