@@ -72,8 +72,8 @@ void viterbi_decode(const float* llrs, std::size_t count, std::uint8_t* bits) {
             const Metrics one_low = low - branch, one_high = high + branch;
             const Metrics zero = zero_high > zero_low ? zero_high : zero_low;
             const Metrics one = one_high > one_low ? one_high : one_low;
-            chosen |= (zero != zero_low) & std::int16_t(1 << 2 * g);
-            chosen |= (one != one_low) & std::int16_t(2 << 2 * g);
+            const std::int16_t zero_bit = 1 << 2 * g, one_bit = 2 << 2 * g;
+            chosen |= ((zero != zero_low) & zero_bit) | ((one != one_low) & one_bit);
             next[2 * g] = zip_low(zero, one);
             next[2 * g + 1] = zip_high(zero, one);
         }

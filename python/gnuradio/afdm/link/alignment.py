@@ -52,7 +52,7 @@ class Aligner:
         layout, waveform = self._layout, self._layout.waveform
         surveyed = min(frames, _SURVEYED_FRAMES)
         starts = self._starts(np.arange(surveyed) * (frames - 1) // max(surveyed - 1, 1))
-        taps = self._taps_in_reach(layout.frame_start(frames))
+        taps = at.tap + self._delays_in_reach(layout.frame_start(frames))
         echoes = self._pilot_echoes(samples, at, starts + waveform.cpp_len, taps)
         cell = self._doppler_cell(echoes.sum(axis=(0, 1, 2)))
         echoes = echoes[..., cell]
@@ -77,12 +77,12 @@ class Aligner:
         oversampling = self._layout.samples_per_symbol
         return matched_filter(samples, oversampling, at.frequency, times, at.step, count)
 
-    def _taps_in_reach(self, symbols: int) -> NDArray[np.int_]:
-        """The prefix and as far as drift can lead, but no tap that shares its bins with another."""
+    def _delays_in_reach(self, symbols: int) -> NDArray[np.int_]:
+        """About the mean: as far as echoes and drift can lie, but none that shares another's bins."""
         waveform = self._layout.waveform
-        spare = int(waveform.n / abs(self._bins_per_tap) - waveform.cpp_len - 1) // 2
-        extra = min(1 + round(symbols * MAX_DRIFT), spare)
-        return np.arange(-extra, waveform.cpp_len + 1 + extra)
+        reach = waveform.cpp_len - PRECURSOR_TAPS + 1 + round(symbols * MAX_DRIFT)
+        reach = min(reach, int(waveform.n / abs(self._bins_per_tap) - 1) // 2)
+        return np.arange(-reach, reach + 1)
 
     def _pilot_echoes(
         self, samples: Samples, at: Alignment, starts: NDArray, taps: NDArray[np.int_]

@@ -60,7 +60,8 @@ class Tally:
     def diagnosis(self, unusable: int, peak: float) -> str | None:
         """`unusable` counts the samples that were NaN or absurd; `peak` is the rest's largest."""
         counters = self.counters
-        if counters.unknown_version:
+        # One damaged header in some thousands passes its CRC, and then has a random version.
+        if 100 * counters.unknown_version > counters.header_failed:
             return (
                 f"Bursts in an unknown format arrived ({self.unknown_format}); this release reads "
                 f"format version {FORMAT_VERSION}. Update gr-afdm."

@@ -1,8 +1,9 @@
 """Reads headers and payloads. The frames of many bursts share a call, to fill the core's lanes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio.afdm.link import coding
@@ -20,6 +21,7 @@ from gnuradio.afdm.phy.result import Detection
 
 # Even a still channel turns a little over a frame, from phase noise and leftover offset.
 _LEAST_DOPPLER = 0.25
+_FREQUENCY_GUESSES = (-0.3, 0.3, -0.6, 0.6)  # of the bins from one delay to the next
 _TINY = 1e-30
 
 
@@ -34,6 +36,16 @@ class Burst:
     mirrored: bool = False
     header: Header | None = None
     unknown_format: str = ""
+
+    @property
+    def is_read(self) -> bool:
+        return bool(self.header or self.unknown_format)
+
+
+class _Attempt(NamedTuple):
+    samples: Samples
+    alignment: Alignment
+    mirrored: bool
 
 
 class BurstDecoder:
@@ -54,21 +66,16 @@ class BurstDecoder:
 
     def read_headers(self, bursts: Sequence[Burst]) -> None:
         """Set each burst's `header` or `unknown_format`, unless it is unreadable."""
-        self._try_headers(bursts, careful=False)
-        failed = [burst for burst in bursts if not (burst.header or burst.unknown_format)]
-        # The preamble is its own mirror image, so only the header can show swapped I and Q.
-        mirrors = [
-            replace(
-                burst,
-                mirrored=True,
-                alignment=burst.alignment._replace(frequency=-burst.preamble.frequency),
-            )
-            for burst in failed
-        ]
-        self._try_headers(failed + mirrors, careful=True)
-        for burst, mirror in zip(failed, mirrors, strict=True):
-            if not burst.header and (mirror.header or mirror.unknown_format):
-                vars(burst).update(vars(mirror))
+        first_tries = [(burst, self._first_try(burst)) for burst in bursts]
+        self._try_headers(first_tries)
+        self._try_headers(
+            [
+                (burst, attempt)
+                for burst in bursts
+                if not burst.is_read
+                for attempt in self._retries(burst)
+            ]
+        )
 
     def read_payloads(self, bursts: Sequence[Burst]) -> list[Packet]:
         """One packet for each burst, which must have a header."""
@@ -86,31 +93,52 @@ class BurstDecoder:
 
     def _samples(self, burst: Burst, remove_tones: bool) -> Samples:
         samples = self._buffer.view(burst.begin, burst.end)
-        if remove_tones:
-            oversampling = self._layout.samples_per_symbol
-            piece = 2 * self._layout.preamble_len * oversampling
-            samples = without_tones(samples, piece, oversampling)
-        return samples.conj() if burst.mirrored else samples
+        if not remove_tones:
+            return samples
+        oversampling = self._layout.samples_per_symbol
+        return without_tones(samples, 2 * self._layout.preamble_len * oversampling, oversampling)
 
-    def _try_headers(self, bursts: Sequence[Burst], careful: bool) -> None:
-        if not bursts:
+    def _first_try(self, burst: Burst) -> _Attempt:
+        return _Attempt(self._samples(burst, burst.preamble.beside_tones), burst.alignment, False)
+
+    def _retries(self, burst: Burst) -> Iterator[_Attempt]:
+        """With the pilot's help, then at other frequencies; each also as its mirror image.
+
+        A preamble sees the Doppler spectrum too briefly to be sure of its centre. And it is its own
+        mirror image, so only the header can show swapped I and Q.
+        """
+        samples, at = self._samples(burst, remove_tones=True), burst.alignment
+        per_tap = 2 * self._layout.waveform.c1 / at.step  # cycles a sample
+        for mirrored in (False, True):
+            if mirrored:
+                samples, at = samples.conj(), at._replace(frequency=-at.frequency)
+            refined = self.aligner.refine(samples, at, self._layout.header_frames)
+            yield _Attempt(samples, refined, mirrored)
+            for share in _FREQUENCY_GUESSES:
+                guess = refined._replace(frequency=at.frequency + share * per_tap)
+                yield _Attempt(samples, guess, mirrored)
+
+    def _try_headers(self, attempts: Sequence[tuple[Burst, _Attempt]]) -> None:
+        """Each burst takes the first of its attempts that succeeds."""
+        if not attempts:
             return
-        count, frames = self._layout.header_frames, []
-        for burst in bursts:
-            samples = self._samples(burst, careful or burst.preamble.beside_tones)
-            if careful:
-                burst.alignment = self.aligner.refine(samples, burst.alignment, count)
-            frames.append(self.aligner.frames(samples, burst.alignment, 0, count))
-        llrs = self._detectors["4qam"](np.concatenate(frames)).llr.reshape(len(bursts), -1)
-        for burst, row in zip(bursts, llrs, strict=True):
+        count = self._layout.header_frames
+        frames = [self.aligner.frames(one.samples, one.alignment, 0, count) for _, one in attempts]
+        llrs = self._detectors["4qam"](np.concatenate(frames)).llr.reshape(len(attempts), -1)
+        for (burst, attempt), row in zip(attempts, llrs, strict=True):
+            if burst.is_read:
+                continue
             try:
                 burst.header = parse_header(coding.decode(row, HEADER_BYTES, "conv", 0))
             except UnknownFormat as error:
                 burst.unknown_format = str(error)
+            if burst.header:
+                burst.alignment, burst.mirrored = attempt.alignment, attempt.mirrored
 
     def _payload_frames(self, burst: Burst, header: Header) -> Samples:
         first, count = self._layout.header_frames, self._layout.payload_frames(header)
         samples = self._samples(burst, remove_tones=True)
+        samples = samples.conj() if burst.mirrored else samples
         burst.alignment = self.aligner.refine(samples, burst.alignment, first + count)
         return self.aligner.frames(samples, burst.alignment, first, count)
 

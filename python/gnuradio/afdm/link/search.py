@@ -6,8 +6,9 @@ and their distance the offset. Both chirps meet the same fades and echoes, which
 from the distance.
 """
 
+import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio.afdm.link.layout import Layout
@@ -18,11 +19,12 @@ from scipy import fft
 
 MAX_OFFSET = 1 / 8  # cycles a symbol
 # For the power of two neighbouring lags, over the mean. Noise passes it for one chirp about once
-# in 10⁶ lags, and must pass it for both.
+# in 10⁶ lags, and must pass it for both. A longer preamble has more pairs of lags, so it adds ln L.
 _THRESHOLD = 15.0
 _GROUPS = 12  # of lags in a block, for the local mean
 # Over a block's median power in a bin: where a bin is dropped, and where it is surely a tone.
 _DROPPED_BIN, _TONE_BIN = 14.0, 40.0
+_NOISE_CEILING = 2.0  # over the mean power of a block's lags; only more counts as an echo
 _OVERLAP = 4  # symbols at a block's ends in which its neighbour also looks
 _SAMPLES_AT_ONCE = 1 << 16  # stays in the cache
 
@@ -42,15 +44,16 @@ class PreambleSearch:
         self._length = length = layout.preamble_len
         self._oversampling = layout.samples_per_symbol
         self._echoes = min(layout.waveform.cpp_len + 2, length // 4)
+        self._threshold = _THRESHOLD + math.log(length / 256)
         self._bins = 3 * length
         self.block_len = self._bins * self._oversampling
         self.hop = 2 * length * self._oversampling
         chirps = np.array([layout.chirp(), layout.chirp().conj()])
+        # Without soft ends, a chirp's last symbols would match the images of its first.
+        chirps *= _soft_ends(length, length / 5)
         self._templates = (fft.fft(chirps, self._bins).conj() / length).astype(np.complex64)
         # Soft ends keep a strong tone within a few bins.
-        edge = np.minimum(np.arange(self.block_len), np.arange(self.block_len)[::-1]) + 0.5
-        taper = np.sin(np.pi / 2 * np.minimum(edge / (self.hop / 8), 1)) ** 2
-        self._taper = np.repeat(taper, 2).astype(np.float32)
+        self._taper = _soft_ends(self.block_len, self.hop / 8).repeat(2).astype(np.float32)
         self._latest = -np.inf
 
     def restart(self) -> None:
@@ -64,7 +67,7 @@ class PreambleSearch:
         for first in range(0, len(blocks), batch):
             spectra, has_tones = self._spectra(blocks[first : first + batch])
             rising = _power(fft.ifft(spectra * self._templates[0], overwrite_x=True))
-            for block in np.flatnonzero(_stands_out(rising, 1).any(axis=1)):
+            for block in np.flatnonzero(_stands_out(rising, 1, self._threshold).any(axis=1)):
                 start = position + (first + int(block)) * self.hop
                 for lag, offset in sorted(self._pairs(spectra[block])):
                     time = start + lag * self._oversampling
@@ -91,7 +94,7 @@ class PreambleSearch:
         products, padded = spectrum * self._templates, np.zeros((2, 2 * bins), np.complex64)
         padded[:, : bins // 2], padded[:, -bins // 2 :] = np.hsplit(products, 2)
         powers = _power(fft.ifft(padded, overwrite_x=True))
-        rising, falling = powers * _stands_out(powers, 2)
+        rising, falling = powers * _stands_out(powers, 2, self._threshold)
         reach = round(4 * MAX_OFFSET * length) + 2 * self._echoes
         while rising[peak := int(rising.argmax())] > 0:
             near = np.arange(peak - reach, peak + reach + 1)
@@ -108,15 +111,21 @@ class PreambleSearch:
         """The centroid, in symbols, of the echoes around `peak`."""
         lags = np.arange(peak - 2 * self._echoes, peak + 2 * self._echoes + 1)
         near = power.take(lags, mode="wrap").astype(np.float64)
-        weights = np.maximum(near - 0.15 * near.max(), 0) ** 1.5
+        floor = min(_NOISE_CEILING * float(power.mean()), near.max() / 2)
+        weights = np.maximum(near - floor, 0)
         return float(weights @ lags / weights.sum()) / 2
+
+
+def _soft_ends(size: int, ramp: float) -> NDArray[np.float64]:
+    from_end = size / 2 - np.abs(np.arange(size) + 0.5 - size / 2)
+    return np.sin(np.pi / 2 * np.minimum(from_end / ramp, 1)) ** 2
 
 
 def _power(values: Samples) -> Powers:
     return values.real**2 + values.imag**2
 
 
-def _stands_out(power: Powers, lags_per_symbol: int) -> NDArray[Any]:
+def _stands_out(power: Powers, lags_per_symbol: int, threshold: float) -> NDArray[np.bool_]:
     """Which lags of each row, with the next symbol's, are far above the mean on both sides."""
     rows, size = len(power), power.shape[1] // _GROUPS
     sums = power.reshape(rows, _GROUPS, size).sum(axis=2)
@@ -124,5 +133,5 @@ def _stands_out(power: Powers, lags_per_symbol: int) -> NDArray[Any]:
     # The second term stands for rounding noise, where a block holds exact zeros.
     local = sums + np.maximum(ring[:, :-2], ring[:, 2:]) + 1e-9 * sums.sum(axis=1, keepdims=True)
     pairs = power + np.hstack([power[:, lags_per_symbol:], power[:, :lags_per_symbol]])
-    limit = local * (_THRESHOLD / (2 * size))
+    limit = local * (threshold / (2 * size))
     return (pairs.reshape(rows, _GROUPS, size) > limit[:, :, None]).reshape(rows, -1)
