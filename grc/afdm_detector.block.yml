@@ -76,7 +76,7 @@ documentation: |-
   LLR output, Symbol output: add the soft outputs.
   Iterations, Damping: None keeps the detector's tuned values.
   Threads: how many share each batch of frames.
-  Options: a dictionary of the detector's own settings, such as {'k': 8} for the two as printed, or {'band': 8} for MRC.
+  Options: a dictionary of the detector's own settings, such as {'rescue': False, 'shortcuts': False} for Auto and EP-T, {'k': 8} for the two as printed, or {'band': 8} for MRC.
 
   in: waveform.frame_len samples a frame, with the first frame at the first sample.
   csi: each frame's channel and noise variance, from an AFDM Channel Emulator.

@@ -21,6 +21,8 @@ parameters:
 - {id: iterations, label: Iterations, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: damping, label: Damping, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: threads, label: Threads, category: Advanced, dtype: int, default: '1', hide: part}
+- {id: shortcuts, label: Shortcuts, category: Advanced, dtype: bool, default: 'True', hide: part}
+- {id: rescue, label: Rescue, category: Advanced, dtype: bool, default: 'True', hide: part}
 
 inputs:
 - dtype: complex
@@ -53,7 +55,8 @@ templates:
   imports: from gnuradio import afdm
   make: >-
     afdm.ep_t_detector(${waveform}, csi='${csi}', llr=${llr}, symbols=${symbols},
-    iterations=${iterations}, damping=${damping}, threads=${threads})
+    iterations=${iterations}, damping=${damping}, threads=${threads},
+    shortcuts=${shortcuts}, rescue=${rescue})
 
 documentation: |-
   Expectation propagation across the time and AF domains. It handles any channel within the prefix, fractional Doppler shifts included.
@@ -63,6 +66,8 @@ documentation: |-
   LLR output, Symbol output: add the soft outputs.
   Iterations, Damping: None keeps the detector's tuned values.
   Threads: how many share each batch of frames.
+  Shortcuts: stop each frame once it has converged. Turn them off to run every iteration in full.
+  Rescue: give the frames where EP-T gets stuck a second, costlier try. It matters from 16-QAM up.
 
   in: waveform.frame_len samples a frame, with the first frame at the first sample.
   csi: each frame's channel and noise variance, from an AFDM Channel Emulator.

@@ -90,6 +90,17 @@ def test_a_signal_ends_the_run_with_the_counts_so_far(afdm_command, stop, flags)
     assert result["frames"] > 0 and result["bits"] >= 512 * result["frames"]
 
 
+def test_a_signal_does_not_wait_for_a_detector_that_is_busy(afdm_command):
+    never_returns = (
+        "import os, threading; from gnuradio.afdm.cli.main import main;"
+        "from gnuradio.afdm.blocks.detector import detector;"
+        "detector.convert = lambda *_: (os.kill(os.getpid(), 15), threading.Event().wait());"
+        "main(['loopback', '--json'])"
+    )
+    done = subprocess.run([afdm_command[0], "-c", never_returns], capture_output=True, timeout=30)
+    assert (done.returncode, done.stderr, json.loads(done.stdout)["frames"]) == (143, b"", 0)
+
+
 def test_a_closed_pipe_and_a_full_disk(run_afdm):
     reader, writer = os.pipe()
     os.close(reader)

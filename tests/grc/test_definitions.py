@@ -57,7 +57,7 @@ def signature_sizes(signature):
 
 
 def test_every_block_has_a_definition():
-    assert set(afdm._BLOCKS) - {"transmitter", "receiver"} <= set(BLOCKS)
+    assert set(afdm._BLOCKS) <= set(BLOCKS)
 
 
 @pytest.mark.parametrize("name", DEFINITIONS)

@@ -14,6 +14,7 @@ from gnuradio.afdm.phy.detection import Detector
 from gnuradio.afdm.phy.waveform import Waveform
 
 _FIGURES = ("snr_db", "delay_spread", "doppler_spread")
+_LARGEST_CHANNEL_ITEM = 1 << 20
 
 
 class detector(FrameBlock):
@@ -52,6 +53,11 @@ class detector(FrameBlock):
             raise ValueError("csi='estimated' needs a Waveform with pilots=True")
         inputs = [Port(np.complex64, waveform.frame_len)]
         if csi == "known" or not waveform.pilots:
+            if waveform.csi_len > _LARGEST_CHANNEL_ITEM:
+                raise ValueError(
+                    f"the channel port's item would have {waveform.csi_len:,} values; the limit is "
+                    f"{_LARGEST_CHANNEL_ITEM:,}: lower the Waveform's cpp_len or max_doppler"
+                )
             inputs.append(Port(channel_item(waveform), 1))
         outputs = [Port(np.uint8, waveform.bits_per_frame)]
         if llr:

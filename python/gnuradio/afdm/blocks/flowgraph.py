@@ -42,7 +42,16 @@ def run(top_block: gr.top_block, poll: Callable[[], None] | None = None) -> None
     `poll` is called ten times a second. Ctrl-C, or an exception from `poll`, stops the graph and
     is raised again, where `top_block.run()` would return as if the stream had ended.
     """
-    ended = threading.Event()
+    run_until(threading.Event(), top_block, poll, patience=None)
+
+
+def run_until(
+    ended: threading.Event,
+    top_block: gr.top_block,
+    poll: Callable[[], None] | None,
+    patience: float | None,
+) -> None:
+    """As `run`, but wait at most `patience` seconds for a stop. `ended` tells if it came."""
 
     def wait() -> None:
         top_block.wait()
@@ -61,7 +70,7 @@ def run(top_block: gr.top_block, poll: Callable[[], None] | None = None) -> None
             if waiter.ident is None:
                 top_block.wait()
             else:
-                ended.wait()
+                ended.wait(patience)
     for block in _blocks_in(top_block):
         if block.failure is not None:
             raise FlowgraphError(f"{block.name()}: {block.failure}") from block.failure

@@ -22,6 +22,7 @@ from gnuradio.afdm.phy.checks import (
 )
 from gnuradio.afdm.phy.noise import add_noise
 from gnuradio.afdm.phy.paths import Paths, check_waveform
+from gnuradio.afdm.phy.sizing import MAX_N
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import ArrayLike
 
@@ -119,9 +120,14 @@ class Channel(Radio):
 
     def waveform(self, n: int = 256, **settings: Any) -> Waveform:
         """A Waveform whose prefix and Doppler range hold this channel, unless `settings` differ."""
-        needed = self.prefix_needed()
+        n, needed = whole_number("n", n, 2, MAX_N), self.prefix_needed()
         if self.model in (*_PAPER_PATHS, "awgn") and not settings.get("pilots"):
             needed = max(needed, min(8, n - 1))
+        if "cpp_len" not in settings and needed >= n:
+            raise ValueError(
+                f"the {self.model} channel needs a prefix of {needed:,} samples, so n must be "
+                f"above that; got {n}"
+            )
         doppler = self._doppler(n, 1.0) + abs(self.freq_offset_hz) / self.sample_rate
         return Waveform(n, **{"cpp_len": needed, "max_doppler": round(doppler * n, 9), **settings})
 

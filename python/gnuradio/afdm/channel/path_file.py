@@ -21,6 +21,8 @@ _BOMS = (
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"MATLAB 5", b"MATLAB 7", b"\x93NUMPY", b"\x1f\x8b")
 _SEPARATORS = "\t;|, "
 _COMMENT = "#%"
+# A cell such as #DIV/0! or #N/A does not start a comment: its row would be lost.
+_SHEET_ERROR = re.compile(r'#(?:[A-Z¡¿/0]{3,}[!?]|N/?[ADV]|##+)"?[\t;|, ]+"?[-+(]?[\d.#]')
 _LABEL = re.compile(r"(?:unnamed.*|(?:path|tap|ray|cluster|row)?(?:no|nr|number|index|id)?)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _HEADER_HELP = "such as delay_ns,power_db or delay_samples,gain,doppler_hz"
@@ -95,7 +97,7 @@ def _decode(data: bytes) -> str:
 
 def _has_data(line: str) -> bool:
     content = line.strip(_SEPARATORS + '"')
-    return bool(content) and content[0] not in _COMMENT
+    return bool(content) and (content[0] not in _COMMENT or bool(_SHEET_ERROR.match(content)))
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -164,6 +166,8 @@ def _decimal_mark(cells: list[str], separator: str) -> str | None:
 
 
 def _number(cell: str, mark: str | None, line: int, name: str) -> complex:
+    if re.fullmatch(r"\([^ij]*\)", cell.lower()):
+        raise ValueError(f"line {line}: {cell[:40]!r} may be negative: use a minus, not brackets")
     text = cell
     if _GROUPED.fullmatch(cell):
         if mark is None:

@@ -21,6 +21,8 @@ from scipy import special
 _CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
 # Interpolating a shift of ν spacings from K Chebyshev nodes errs by about 2·J_K(πν).
 _STATE_ERROR = 5e-4
+# A frame's taps are built from about π functions of n samples for each spacing.
+MOST_SPACINGS = 128
 
 
 class Scatterers(NamedTuple):
@@ -41,6 +43,13 @@ class TappedFading:
     """On a stream the fading runs on without a break. `fade_frames` draws each frame anew."""
 
     def __init__(self, waveform: Waveform | None, scatterers: Scatterers, seed: int) -> None:
+        if waveform is not None:
+            spacings = max(waveform.max_doppler, scatterers.doppler * waveform.n)
+            if spacings > MOST_SPACINGS:
+                raise ValueError(
+                    f"with a waveform, this channel's Doppler shift and the waveform's max_doppler "
+                    f"must be at most {MOST_SPACINGS} subcarrier spacings; got {spacings:g}"
+                )
         self._waveform, self._scatterers, self._seed = waveform, scatterers, seed
         shape = ANY_STREAM if waveform is None else WITHIN_PREFIX
         self._filter = delay_filter(scatterers.delays, shape)

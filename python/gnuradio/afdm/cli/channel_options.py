@@ -7,6 +7,7 @@ from typing import Any
 
 from gnuradio.afdm.channel import MODEL_NAMES, Channel
 from gnuradio.afdm.cli.options import UsageError, integer, number, positive_number, usage_errors
+from gnuradio.afdm.phy.paths import Paths, as_channels
 from gnuradio.afdm.phy.waveform import Waveform
 
 _SECONDS = {"": 1, "s": 1, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9, "n": 1e9}
@@ -92,4 +93,6 @@ def waveform_from(args: argparse.Namespace, channel: Channel, **settings: Any) -
     with usage_errors():
         waveform = channel.waveform(**given | {"pilots": args.csi == "estimated"} | settings)
         channel.check(waveform)
+        # What a detector would refuse at its first frame.
+        as_channels(waveform, Paths([1], [channel.prefix_needed()], [0]))
     return waveform

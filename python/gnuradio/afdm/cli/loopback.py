@@ -7,13 +7,19 @@ prints the counts so far.
 import argparse
 import json
 import math
+import os
+import signal
 import sys
+import threading
 import time
 from typing import Any
 
 from gnuradio.afdm.channel import checked_seed
 from gnuradio.afdm.cli.channel_options import add_channel_arguments, channel_from, waveform_from
 from gnuradio.afdm.cli.options import integer, number, usage_errors
+from gnuradio.afdm.cli.signals import StopSignals
+
+_PATIENCE_SECONDS = 1.0
 
 
 def _snr(text: str) -> float:
@@ -54,10 +60,13 @@ def run(args: argparse.Namespace) -> int:
         print(f"{progress}\x1b[K", end="\r", file=sys.stderr, flush=True)
 
     started, status = time.perf_counter(), 0
+    ended, signals = threading.Event(), StopSignals()
     try:
-        flowgraph.run(graph, show_progress if sys.stderr.isatty() else None)
+        with signals:
+            poll = show_progress if sys.stderr.isatty() else None
+            flowgraph.run_until(ended, graph, poll, _PATIENCE_SECONDS)
     except KeyboardInterrupt:
-        pass  # `main` has noted the signal, and sets the exit status from it
+        pass  # the counts come first
     except flowgraph.FlowgraphError:
         return 1  # the block has said why
     else:
@@ -81,7 +90,15 @@ def run(args: argparse.Namespace) -> int:
         "channel": channel.settings(),
         "seed": seed,
     }
-    print(json.dumps(result) if args.json else _summary(result))
+    try:
+        print(json.dumps(result) if args.json else _summary(result), flush=True)
+    finally:
+        if signals.received is not None:
+            if not ended.is_set():
+                # A very wide channel keeps the core busy for minutes, and Python cannot end safely
+                # around it.
+                os._exit(128 + signals.received)
+            signal.raise_signal(signals.received)  # for `main`, which sets the exit status
     return status
 
 
