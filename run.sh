@@ -133,7 +133,10 @@ setup() {
 }
 
 demo() {
+    echo "Random bits through the paper's channel:"
     "$VENV/bin/afdm" loopback
+    printf '\nA file through the emulated radio link:\n'
+    "$VENV/bin/python" apps/afdm_send_emulated.py LICENSE
 }
 
 lint() {

@@ -23,7 +23,7 @@ def receive(folder, heard):
     reassembler = Reassembler(folder / "out")
     for packet in heard:
         reassembler.add(packet)
-    reassembler.close()
+    reassembler.finish()
     return reassembler, {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
@@ -94,7 +94,7 @@ def test_a_claimed_size_takes_no_room(tmp_path):
     key = protocol.FileKey(bytes(16), protocol.LARGEST_FILE)
     reassembler = Reassembler(tmp_path / "out")
     reassembler.add(protocol.pack(protocol.Piece(key, key.size - 1, b"x")))
-    reassembler.close()
+    reassembler.finish()
     assert reassembler.leading.summary()["missing"] == [(0, key.size - 1)]
     assert (tmp_path / "out.partial").stat().st_blocks * 512 < 1 << 20
 

@@ -26,7 +26,7 @@ def run(data):
         reassembler, stream = Reassembler(Path(folder, "out")), io.BytesIO(data)
         while length := stream.read(1):
             reassembler.add(stream.read(length[0]))
-        reassembler.close()
+        reassembler.finish()
         files = reassembler.files.values()
         assert {file.path for file in files} == set(Path(folder).iterdir())
         for file in files:

@@ -44,6 +44,8 @@ _BLOCKS = (
     "ber_probe",
     "transmitter",
     "receiver",
+    "file_transmitter",
+    "file_receiver",
 )
 
 # Without the blocks, so that `import *` works without GNU Radio.

@@ -21,16 +21,19 @@ from gnuradio.afdm.radio.recording import naming, write_all
 
 MOST_FILES = 64
 MOST_GAPS = 1 << 18
+_LISTED_RANGES = 20
 
 
-def _create(path: Path) -> tuple[Path, io.FileIO]:
-    """A new file called `path`, or else `path`.2, `path`.3 and so on."""
+def _create(path: Path) -> Path:
+    """A new, empty file called `path`, or else `path`.2, `path`.3 and so on."""
     names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(2))
     while True:
         try:
-            return path, io.FileIO(path, "x+")
+            path.touch(exist_ok=False)
         except FileExistsError:
             path = next(names)
+        else:
+            return path
 
 
 class IncomingFile:
@@ -38,7 +41,7 @@ class IncomingFile:
         self.key = key
         self.arrived = Ranges()
         self.whole = False
-        self.path, self._file = _create(partial)
+        self.path = _create(partial)
 
     @property
     def damaged(self) -> bool:
@@ -51,21 +54,36 @@ class IncomingFile:
 
     def add(self, piece: protocol.Piece) -> None:
         """The latest copy of a byte wins, so repeats also mend what slipped past the CRC."""
-        with naming(self.path):
+        with naming(self.path), io.FileIO(self.path, "r+") as file:
             was_damaged = self.damaged and self.key.size > 0
-            self._file.seek(piece.offset)
-            if was_damaged and self._file.read(len(piece.data)) == piece.data:
+            file.seek(piece.offset)
+            if was_damaged and file.read(len(piece.data)) == piece.data:
                 return
-            self._file.seek(piece.offset)
-            write_all(self._file, piece.data)
+            file.seek(piece.offset)
+            write_all(file, piece.data)
             self.arrived.add(piece.offset, piece.offset + len(piece.data))
-            if self.arrived.total == self.key.size and protocol.key_of(self._file) == self.key:
-                os.fsync(self._file.fileno())
+            if self.arrived.total == self.key.size and protocol.key_of(file) == self.key:
+                os.fsync(file.fileno())
                 self.whole = True
 
-    def close(self) -> None:
-        with self._file, suppress(OSError):  # a full disk cannot always give the file its length
-            self._file.truncate(self.key.size)
+    def pad(self) -> None:
+        if not self.whole:
+            with suppress(OSError):  # a full disk cannot always give the file its length
+                os.truncate(self.path, self.key.size)
+
+    def describe(self) -> list[str]:
+        """For a person to read."""
+        size, missing = self.key.size, self.arrived.missing(self.key.size)
+        if self.whole:
+            return [f"File      {self.path}: {size:,} bytes, whole"]
+        if not missing:
+            return [f"File      {self.path}: DAMAGED, all {size:,} bytes but a wrong hash"]
+        listed = ", ".join(f"{start}-{end - 1}" for start, end in missing[:_LISTED_RANGES])
+        more = len(missing) - _LISTED_RANGES
+        return [
+            f"File      {self.path}: INCOMPLETE, {self.arrived.total:,} of {size:,} bytes",
+            f"Missing   bytes {listed}" + (f", and {more:,} more ranges" if more > 0 else ""),
+        ]
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -104,14 +122,12 @@ class Reassembler:
         with naming(self._base):
             if self._base.exists() and not self._streams and not os.access(self._base, os.W_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-            path, file = _create(self._partial)
-            file.close()
-            path.unlink()
+            _create(self._partial).unlink()
 
     @property
     def leading(self) -> IncomingFile | None:
         """The file that was delivered, or else the one of which most has arrived."""
-        files = self.files.values()
+        files = list(self.files.values())  # a label's thread may ask while a file is added
         return self.delivered or max(files, key=lambda file: file.arrived.total, default=None)
 
     def add(self, packet: bytes) -> None:
@@ -133,15 +149,19 @@ class Reassembler:
             if file.whole:
                 self._deliver(file)
 
-    def close(self) -> None:
+    def finish(self) -> None:
+        """Give each incomplete file its full length. More packets may follow."""
         for file in self.files.values():
-            file.close()
+            file.pad()
+
+    def progress(self) -> str:
+        if (file := self.leading) is None:
+            return "no file"
+        return "whole" if file.whole else f"{100 * file.arrived.total // max(file.key.size, 1)}%"
 
     def _deliver(self, file: IncomingFile) -> None:
         if self.delivered:
-            path, placeholder = _create(self._base)
-            placeholder.close()
-            file.path = file.path.replace(path)
+            file.path = file.path.replace(_create(self._base))
             return
         if self._streams:
             self._copy_out(file)

@@ -21,6 +21,7 @@ from gnuradio.afdm.radio.streams import Description
 LARGEST_METADATA = 1 << 26
 MOST_CHANNELS = 1024
 _LARGEST_INDEX = 1 << 56  # times the sample size, still a position that a file can have
+_LONGEST_NAME = 255
 _EXTENSION = {"name": "afdm", "version": "1.0.0", "optional": True}
 
 
@@ -125,7 +126,8 @@ def _frequency(captures: list[dict[str, Any]]) -> float | None:
 def _dataset(name: Any) -> str | None:
     if name is None or name == "":
         return None
-    if not isinstance(name, str) or not name.isprintable() or re.search(r"[/\\]|^\.+$", name):
+    is_name = isinstance(name, str) and name.isprintable() and len(name.encode()) <= _LONGEST_NAME
+    if not is_name or re.search(r"[/\\]|^\.+$", name):
         raise ValueError(f"core:dataset must name a file in the same folder, not {name!r:.80}")
     return name
 

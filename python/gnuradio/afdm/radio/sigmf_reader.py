@@ -64,12 +64,13 @@ def read_archive(path: Path, notify: Notify) -> Recording:
                 )
             with members[names[0]].open() as file:
                 metadata = parse_metadata(file.read(LARGEST_METADATA + 1))
+            meta = PurePosixPath(names[0])
+            name = str(meta.with_name(metadata.dataset or pair_of(Path(meta.name))[1].name))
+            if name not in members:
+                raise ValueError(f"the archive lacks {name}, the file with the samples")
+            members[name].open().close()
     except _DAMAGE as error:
         raise ValueError(f"this is not a readable SigMF archive ({error!s:.80})") from None
-    meta = PurePosixPath(names[0])
-    name = str(meta.with_name(metadata.dataset or pair_of(Path(meta.name))[1].name))
-    if name not in members:
-        raise ValueError(f"the archive lacks {name}, the file with the samples")
 
     @contextmanager
     def open_data() -> Iterator[IO[bytes]]:

@@ -1,0 +1,47 @@
+"""A file in, tagged bursts out."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gnuradio.afdm.blocks.transmitter import transmitter
+from gnuradio.afdm.link import MAX_PAYLOAD
+from gnuradio.afdm.phy.checks import whole_number
+from gnuradio.afdm.phy.waveform import Waveform
+from gnuradio.afdm.radio import protocol
+
+
+class file_transmitter(transmitter):
+    """Sends the file at `path` as `afdm tx` does, for a `file_receiver` or `afdm rx`.
+
+    The stream ends after `repeat` passes; 0 repeats for ever. A packet has `packet_size` bytes,
+    28 of them a header. The other arguments are those of `transmitter`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        repeat: int = 1,
+        packet_size: int = 1000,
+        waveform: Waveform | None = None,
+        code: str = "conv",
+        samples_per_symbol: int = 2,
+        amplitude: float = 0.25,
+        length_tag: str = "packet_len",
+    ) -> None:
+        repeat = whole_number("repeat", repeat, 0)
+        size = whole_number("packet_size", packet_size, protocol.HEADER_SIZE + 1, MAX_PAYLOAD)
+        source = Path(path).expanduser().absolute()
+        if not source.is_file():
+            raise ValueError(f"path must name the file to send; got {os.fspath(path)!r}")
+        with source.open("rb") as file:
+            packets = _packets(source, protocol.key_of(file), size, repeat)
+        super().__init__(waveform, code, samples_per_symbol, amplitude, length_tag, packets)
+
+
+def _packets(path: Path, key: protocol.FileKey, size: int, repeat: int) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        for _ in range(repeat) if repeat else itertools.count():
+            yield from protocol.packets_of(file, key, size)

@@ -1,0 +1,165 @@
+"""Receive a file sent by `afdm tx`: from a radio, a ZeroMQ socket or a recording.
+
+FILE is written only when all of it has arrived and its hash is right. Otherwise the exit status
+is 1, what arrived is kept as FILE.partial, and the missing bytes are listed. A recording is read
+to its end; a radio, a socket or a pipe, until a file is whole.
+"""
+
+import argparse
+import math
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from gnuradio.afdm.cli import tx_rx_options as shared
+from gnuradio.afdm.cli.channel_options import seconds
+from gnuradio.afdm.cli.options import UsageError, integer, number, positive_number, usage_errors
+from gnuradio.afdm.cli.rx_report import Report
+from gnuradio.afdm.link import Packet
+from gnuradio.afdm.radio.diagnosis import likely_cause
+from gnuradio.afdm.radio.endpoints import Endpoint, open_sink, open_source, parse_endpoint
+from gnuradio.afdm.radio.listener import Listener, Listening, PatternCount
+from gnuradio.afdm.radio.reassembly import Reassembler
+from gnuradio.afdm.radio.recording import Recording
+from gnuradio.afdm.radio.streams import Description, Sink, Source
+
+
+def _time_limit(text: str) -> float:
+    if (limit := seconds(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be above 0, not {text!r}")
+    return limit
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"SOURCE is one of:{shared.ENDPOINTS}"
+    add = parser.add_argument
+    add("--from", dest="source", required=True, metavar="SOURCE", help="the samples; see below")
+    add("--output", metavar="FILE", help="where the file goes; - is standard output")
+    add("--pattern", action="store_true", help="measure the raw BER of `afdm tx --pattern`")
+    add("--record", metavar="RECORDING", help="also save the samples, to a new file")
+    add("--timeout", type=_time_limit, metavar="TIME", help="give up after so long with no packet")
+    add("--duration", type=_time_limit, metavar="TIME", help="listen so long, even past a file")
+    add("--from-rate", type=positive_number, metavar="HZ", help="SOURCE's rate, if not the link's")
+    add("--shift", type=number, default=0.0, metavar="HZ", help="the signal's offset from centre")
+    add("--threads", type=integer(1, 64), default=1, metavar="T", help="default 1")
+    shared.add_shared_arguments(parser, "the middle of the radio's range")
+
+
+def run(args: argparse.Namespace) -> int:
+    origin = shared.endpoint_from(args.source, args)
+    with usage_errors():
+        record = parse_endpoint(args.record) if args.record else None
+    output = None if args.output in (None, "-") else Path(args.output).expanduser()
+    _check_usage(args, record)
+    _check_paths(origin.files or ([0] if origin.is_file else []), output, record)
+    # Settings that a recording completes are checked once it is open.
+    rate = args.from_rate or (0 if origin.is_file else shared.link_from(args).sample_rate)
+
+    progress = shared.Progress()
+    with ExitStack() as stack:
+        stack.callback(progress.clear)
+        tally = PatternCount() if args.pattern else Reassembler(output)
+        if isinstance(tally, Reassembler):
+            stack.callback(tally.finish)
+        source = open_source(origin, shared.tuning_from(args, rate), progress.note)
+        hearing = stack.enter_context(ExitStack())
+        hearing.callback(source.close)
+        if isinstance(source, Recording):  # its metadata may name a file of its own
+            _check_paths(list(source.files), output, record)
+        listener = _listener(args, origin, source, tally)
+        report = Report(listener, tally, args.json, results_on_stderr=args.output == "-")
+        try:
+            with hearing:
+                recorder = None
+                if record:
+                    description = _description(args, source, listener.listening)
+                    recorder = open_sink(record, description, None, progress.note)
+                    hearing.callback(recorder.close)
+                _listen(args, source, listener, recorder, report, progress)
+            if not report.succeeded:
+                known = bool(args.from_rate or source.description.sample_rate)
+                report.cause = likely_cause(listener, source, known)
+        except KeyboardInterrupt:
+            report.print(progress)
+            return 0  # `main` has noted the signal, and sets the exit status from it
+        except (OSError, ValueError, RuntimeError) as error:
+            if listener.samples and not isinstance(error, BrokenPipeError):
+                report.print(progress)
+            raise
+        report.print(progress)
+    return 0 if report.succeeded else 1
+
+
+def _check_usage(args: argparse.Namespace, record: Endpoint | None) -> None:
+    if bool(args.output) == args.pattern:
+        raise UsageError("give either --output FILE or --pattern (see afdm rx --help)")
+    if args.output == "-" and args.json:
+        raise UsageError("--output - and --json both need standard output")
+    if args.source == "-" and sys.stdin.isatty():
+        raise UsageError("--from - reads samples, and standard input is a terminal")
+    if record and record.path is None:
+        raise UsageError("--record takes a file, such as heard.sigmf-meta or heard.sc16")
+
+
+def _check_paths(
+    read: list[Path] | list[int], output: Path | None, record: Endpoint | None
+) -> None:
+    outputs, recorded = [output] if output else [], record.files if record else []
+    shared.refuse_overwriting([*outputs, *recorded], read, "is the source; choose another name")
+    shared.refuse_overwriting(outputs, recorded, "is both --output and --record")
+    for file in recorded:
+        if file.is_file() and file.stat().st_size:
+            raise UsageError(f"{file} exists, and --record never replaces a recording")
+
+
+def _listener(
+    args: argparse.Namespace, origin: Endpoint, source: Source, tally: Reassembler | PatternCount
+) -> Listener:
+    link = shared.link_from(args, source.description.link)
+    stated = None if origin.is_radio else args.from_rate  # a radio knows its true rate
+    rate = stated or source.description.sample_rate or link.sample_rate
+
+    def on_packet(packet: Packet) -> None:
+        if isinstance(tally, PatternCount):
+            tally.add(packet)
+        elif packet.crc_ok:
+            tally.add(packet.payload)
+
+    return Listener(Listening(link, rate, args.shift), on_packet, args.threads)
+
+
+def _description(args: argparse.Namespace, source: Source, listening: Listening) -> Description:
+    frequency = source.description.frequency or args.frequency
+    return Description(listening.rate, frequency, listening.link.values())
+
+
+def _listen(
+    args: argparse.Namespace,
+    source: Source,
+    listener: Listener,
+    recorder: Sink | None,
+    report: Report,
+    progress: shared.Progress,
+) -> None:
+    started = heard = time.monotonic()
+    for chunk in source.chunks():
+        if recorder:
+            if chunk.after_gap:
+                recorder.mark_gap()
+            recorder.write(chunk.samples)
+        before = listener.last_packet
+        listener.take(chunk)
+        progress.show(report.progress_line)
+        now = time.monotonic()
+        heard = heard if listener.last_packet is before else now
+        elapsed = now - started if source.live else listener.samples / listener.listening.rate
+        # A burst that is under way when the listening ends is not a failed one: no flush.
+        if elapsed >= (args.duration or math.inf):
+            return
+        if source.live and report.has_file and not args.duration:
+            return
+        if source.live and now - heard >= (args.timeout or math.inf):
+            progress.note(f"no packet for {args.timeout:g} s")
+            break
+    listener.flush()

@@ -1,0 +1,159 @@
+"""Send a file as AFDM bursts: to a radio, a ZeroMQ socket or a recording.
+
+`afdm rx` receives it. Transmitting needs a licence, or a band that is free to use.
+"""
+
+import argparse
+import itertools
+import json
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from gnuradio.afdm.cli import tx_rx_options as shared
+from gnuradio.afdm.cli.channel_options import seconds
+from gnuradio.afdm.cli.options import UsageError, integer, positive_number, usage_errors
+from gnuradio.afdm.link import MAX_PAYLOAD, Transmitter
+from gnuradio.afdm.radio import protocol
+from gnuradio.afdm.radio.endpoints import Endpoint, open_sink
+from gnuradio.afdm.radio.resampling import Resampler
+from gnuradio.afdm.radio.streams import Description, ReceiverLeft, Sink
+
+LONGEST_GAP_SAMPLES = 1 << 22
+_FOREVER = 0
+
+
+def _repeats(text: str) -> int:
+    return _FOREVER if text.strip().lower() in ("forever", "inf") else integer(1)(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"DEST is one of:{shared.ENDPOINTS}"
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="the file to send; - reads standard input")
+    add("--to", required=True, metavar="DEST", help="where the samples go; see below")
+    add("--repeat", type=_repeats, default=1, metavar="R", help="passes, or forever (default 1)")
+    add("--pattern", type=integer(1), nargs="?", const=1000, metavar="PACKETS",
+        help="send the known pattern, for `afdm rx --pattern` (default 1000 packets)")  # fmt: skip
+    add("--modulation", default="4qam", metavar="M", help="4qam (default), 16qam, 64qam or 256qam")
+    add("--code", default="conv", metavar="C", help="conv (rate 1/2, the default) or none")
+    add("--packet-size", type=integer(protocol.HEADER_SIZE + 1, MAX_PAYLOAD), default=1000,
+        metavar="BYTES", help=f"default 1000, at most {MAX_PAYLOAD}")  # fmt: skip
+    add("--gap", type=seconds, default=0.0, metavar="TIME", help="silence before each burst")
+    add("--amplitude", type=positive_number, default=0.25, metavar="A", help="RMS (default 0.25)")
+    add("--to-rate", type=positive_number, metavar="HZ", help="DEST's rate, if not the link's")
+    shared.add_shared_arguments(parser, "the radio's lowest")
+
+
+@dataclass
+class _Sent:
+    packets: int = 0
+    passes: int = 0
+    samples: int = 0
+
+
+def run(args: argparse.Namespace) -> int:
+    destination = shared.endpoint_from(args.to, args)
+    _check_usage(args, destination)
+    link = shared.link_from(args)
+    rate = args.to_rate or link.sample_rate
+    with usage_errors():
+        waveform = link.waveform(args.modulation)
+        transmitter = Transmitter(waveform, args.code, link.samples_per_symbol, args.amplitude)
+        link.check_stream_rate(rate)
+        Resampler(link.sample_rate, rate)
+    if not 0 <= args.gap * rate <= LONGEST_GAP_SAMPLES:
+        raise UsageError(f"--gap must be from 0 to {LONGEST_GAP_SAMPLES / rate:.3g} s at this rate")
+
+    progress, sent = shared.Progress(), _Sent()
+    with ExitStack() as stack:
+        stack.callback(progress.clear)
+        one_pass, count, size = _packets(args, stack)
+        description = Description(rate, args.frequency, link.values())
+        sink = open_sink(destination, description, shared.tuning_from(args, rate), progress.note)
+        stack.enter_context(closing(sink))
+        send = _burst_sender(transmitter, link.sample_rate, sink, args.gap)
+        try:
+            for _ in range(args.repeat) if args.repeat != _FOREVER else itertools.count():
+                for packet in one_pass():
+                    sent.samples += send(packet)
+                    sent.packets += 1
+                    progress.show(lambda: _progress_line(sent, count))
+                sent.passes += 1
+            sink.drain()
+        except ReceiverLeft as error:
+            if not sent.passes:
+                raise ReceiverLeft(f"{error} after {sent.packets:,} of {count:,} packets") from None
+            progress.note(str(error))
+        except KeyboardInterrupt:
+            pass  # `main` has noted the signal, and sets the exit status from it
+
+    result = {"bytes": size, **vars(sent), "seconds": sent.samples / sink.sample_rate}
+    summary = (
+        f"Sent      {size:,} bytes × {sent.passes}, in {sent.packets:,} packets: "
+        f"{result['seconds']:.3g} s of signal"
+    )
+    print(json.dumps(result) if args.json else summary, file=_results(destination))
+    return 0
+
+
+def _results(destination: Endpoint) -> IO[str]:
+    is_stdout = destination.is_file and destination.address in ("-", "/dev/stdout")
+    return sys.stderr if is_stdout else sys.stdout
+
+
+def _check_usage(args: argparse.Namespace, destination: Endpoint) -> None:
+    if (args.file is None) == (args.pattern is None):
+        raise UsageError("give either a FILE or --pattern (see afdm tx --help)")
+    to_pipe = destination.is_file and destination.path is None
+    if to_pipe and sys.stdout.isatty():
+        raise UsageError("--to - writes samples, and standard output is a terminal")
+    if args.repeat == _FOREVER and any(f.is_file() or not f.exists() for f in destination.files):
+        raise UsageError("--repeat forever would fill the disk; give a number")
+    if args.file:
+        source = 0 if args.file == "-" else Path(args.file).expanduser()
+        written = [1] if to_pipe else destination.files
+        shared.refuse_overwriting(written, [source], "is the file to send; choose another --to")
+
+
+def _packets(
+    args: argparse.Namespace, stack: ExitStack
+) -> tuple[Callable[[], Iterable[bytes]], int, int]:
+    """What makes one pass, with its number of packets and of bytes."""
+    if args.pattern:
+        packet, count = protocol.pattern(args.packet_size), args.pattern
+        return lambda: (packet for _ in range(count)), count, count * len(packet)
+    opened = sys.stdin.buffer if args.file == "-" else Path(args.file).expanduser().open("rb")
+    file: IO[bytes] = stack.enter_context(opened)
+    if args.file == "-" or not Path(args.file).expanduser().is_file():
+        # Every packet carries the hash, so a pipe has to be read to its end first.
+        file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while block := opened.read(1 << 20):
+            protocol.check_size(file.tell() + len(block))
+            file.write(block)
+    key = protocol.key_of(file)
+    count = protocol.packet_count(key, args.packet_size)
+    return lambda: protocol.packets_of(file, key, args.packet_size), count, key.size
+
+
+def _burst_sender(
+    transmitter: Transmitter, link_rate: float, sink: Sink, gap: float
+) -> Callable[[bytes], int]:
+    resampler = Resampler(link_rate, sink.sample_rate)
+    silence = np.zeros(round(gap * sink.sample_rate), np.complex64)
+
+    def send(packet: bytes) -> int:
+        burst = resampler.process(transmitter.burst(packet))
+        sink.write(samples := np.concatenate([silence, burst, resampler.flush()]))
+        return len(samples)
+
+    return send
+
+
+def _progress_line(sent: _Sent, count: int) -> str:
+    return f"pass {sent.passes + 1}: packet {sent.packets - sent.passes * count:,} of {count:,}"

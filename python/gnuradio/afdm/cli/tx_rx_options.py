@@ -1,0 +1,131 @@
+"""The flags and checks that `afdm tx` and `afdm rx` share."""
+
+import argparse
+import os
+import re
+import stat
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gnuradio.afdm.cli.channel_options import seconds
+from gnuradio.afdm.cli.options import (
+    UsageError,
+    integer,
+    note,
+    number,
+    positive_number,
+    printable,
+    usage_errors,
+)
+from gnuradio.afdm.radio.devices import Tuning
+from gnuradio.afdm.radio.endpoints import Endpoint, parse_endpoint
+from gnuradio.afdm.radio.samples import SampleType
+from gnuradio.afdm.radio.settings import LinkSettings
+
+ENDPOINTS = """
+  x.sigmf-meta, x.sigmf            a SigMF recording: either of its two files, or an archive
+  x.cf32, x.sc16, x.sc8, x.cu8     raw samples; also .cfile, .fc32, .cs16, .cs8, or any name
+                                   with --format; - is a pipe
+  x.wav                            I left, Q right
+  tcp://HOST:PORT, ipc://NAME      ZeroMQ: tx binds a PUSH socket, rx connects a PULL socket
+  uhd:ARGS, soapy:ARGS             a radio, such as uhd:type=b200 or soapy:driver=hackrf
+"""
+_RADIO_ONLY = ("gain", "antenna", "clock_source", "lo_offset")
+_LOG_SECONDS = 5.0
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
+    add = parser.add_argument
+    add("--format", metavar="TYPE", help="sample type: cf32, sc16, sc8, cu8, or a SigMF name")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add = parser.add_argument_group("link (the same at both ends)").add_argument
+    add("--sample-rate", type=positive_number, metavar="HZ", help="default 1M")
+    add("--samples-per-symbol", type=integer(2), metavar="S", help="default 2")
+    add("--delay-spread", type=seconds, metavar="TIME", help="latest echo (default 2.51us)")
+    add("--doppler-hz", type=number, metavar="HZ", help="largest Doppler shift (default 2k)")
+    add("--n", type=integer(1), metavar="N", help="symbols a frame (default: fitted)")
+    add = parser.add_argument_group("radio").add_argument
+    add("--frequency", type=positive_number, metavar="HZ", help="carrier; a radio needs it")
+    add("--gain", type=number, metavar="DB", help=f"default: {default_gain}")
+    add("--antenna", metavar="NAME", help="such as TX/RX or RX2")
+    add("--clock-source", metavar="NAME", help="such as internal, external or gpsdo")
+    add("--lo-offset", type=number, metavar="HZ", help="keeps the oscillator out of the signal")
+
+
+def endpoint_from(text: str, args: argparse.Namespace) -> Endpoint:
+    with usage_errors():
+        endpoint = parse_endpoint(text, SampleType.named(args.format) if args.format else None)
+    if endpoint.is_radio and args.frequency is None:
+        raise UsageError(
+            "a radio needs --frequency, such as --frequency 2.45G; there is no default"
+        )
+    given = [name for name in _RADIO_ONLY if vars(args)[name] is not None]
+    if given and not endpoint.is_radio:
+        raise UsageError(f"--{given[0].replace('_', '-')} is for a radio, and {text} is none")
+    return endpoint
+
+
+def link_from(args: argparse.Namespace, recorded: Mapping[str, Any] | None = None) -> LinkSettings:
+    """The flags, over what a recording says, over the defaults."""
+    try:
+        return LinkSettings.from_values(recorded or {}, vars(args))
+    except ValueError as error:
+        if recorded:
+            raise ValueError(f"with the recording's afdm: settings, {error}") from None
+        names = r"\b(sample_rate|samples_per_symbol|delay_spread|doppler_hz)\b"
+        message = re.sub(names, lambda match: f"--{match[0].replace('_', '-')}", str(error))
+        raise UsageError(message) from None
+
+
+def tuning_from(args: argparse.Namespace, sample_rate: float) -> Tuning | None:
+    if args.frequency is None:
+        return None
+    settings = {name: vars(args)[name] for name in _RADIO_ONLY}
+    return Tuning(frequency=args.frequency, sample_rate=sample_rate, **settings)
+
+
+def refuse_overwriting(written: Iterable[Path | int], kept: Iterable[Path | int], why: str) -> None:
+    """Takes paths and file descriptors, and sees through links and other spellings."""
+    identities = {_identity(file) for file in kept} - {None}
+    for file in written:
+        if _identity(file) in identities:
+            raise UsageError(f"{file if isinstance(file, Path) else 'standard output'} {why}")
+
+
+def _identity(file: Path | int) -> object:
+    with suppress(OSError):
+        status = os.stat(file)  # noqa: PTH116
+        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    return os.path.realpath(file) if isinstance(file, Path) else None
+
+
+class Progress:
+    """One line on a terminal, redrawn. Elsewhere, a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._on_terminal = sys.stderr.isatty()
+        self._interval = 0.2 if self._on_terminal else _LOG_SECONDS
+        self._due = time.monotonic() + self._interval
+
+    def show(self, describe: Callable[[], str]) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + self._interval
+        if self._on_terminal:
+            width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+            print(f"{printable(describe())[:width]}\x1b[K", end="\r", file=sys.stderr, flush=True)
+        else:
+            note(describe())
+
+    def note(self, text: str) -> None:
+        self.clear()
+        note(f"afdm: {text}")
+
+    def clear(self) -> None:
+        if self._on_terminal:
+            with suppress(OSError):  # the terminal may have hung up
+                print("\x1b[K", end="", file=sys.stderr, flush=True)

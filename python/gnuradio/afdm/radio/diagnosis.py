@@ -1,0 +1,200 @@
+"""Finds out why a stream gave no packet, by decoding its loudest stretch in other ways."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio.afdm.radio.excerpt import (
+    Band,
+    LoudestExcerpt,
+    around_peak,
+    clipped_share,
+    occupied_band,
+)
+from gnuradio.afdm.radio.listener import Listener, Listening
+from gnuradio.afdm.radio.recording import Recording
+from gnuradio.afdm.radio.samples import SampleType
+from gnuradio.afdm.radio.streams import Source
+
+_USUAL_TYPES = ("cf32", "sc16", "sc8", "cu8", "cf64", "sc32", "cu16", "cf32_be", "ci16_be")
+_USUAL_RATES = (
+    48e3, 96e3, 192e3, 200e3, 250e3, 500e3, 768e3, 1e6, 1.024e6, 1.25e6, 1.5e6, 1.536e6, 1.8e6,
+    1.92e6, 2e6, 2.048e6, 2.4e6, 2.5e6, 2.56e6, 3e6, 3.2e6, 3.84e6, 4e6, 5e6, 6e6, 6.25e6, 7.68e6,
+    8e6, 10e6, 12.5e6, 15.36e6, 16e6, 20e6, 25e6,
+)  # fmt: skip
+_USUAL_LINK_RATES = (2e6, 500e3, 4e6, 5e6, 10e6, 250e3, 8e6, 20e6)
+_USUAL_DOPPLERS = (2000, 0, 100, 200, 500, 1000, 3000, 4000, 5000, 10000)
+_USUAL_DELAYS = (2.51, 5, 10, 20)
+_RATE_TOLERANCE = 0.15
+_SCANNED_CHUNKS = 64
+_TRIAL_SAMPLES = 1 << 18
+_MOST_TRIALS = 60
+_CLIPPED = 0.01
+
+
+class _Reading(NamedTuple):
+    """The loudest stretch, taken as one sample type."""
+
+    flags: list[str]
+    samples: np.ndarray
+    band: Band
+
+
+def likely_cause(listener: Listener, source: Source, rate_is_known: bool) -> str | None:
+    """For a reception that failed, in whole or in part."""
+    counters, samples = listener.receiver.counters, listener.loudest.samples()
+    if not listener.samples:
+        return "no samples arrived" if source.live else "the recording holds no samples"
+    band = occupied_band(samples)
+    if not (counters.packets_ok or counters.unknown_version):
+        readings = [_Reading([], samples, band)] if band else []
+        trials = _trials(listener.listening, [*readings, *_other_readings(source)], rate_is_known)
+        for flags, trial_samples, listening in islice(trials, _MOST_TRIALS):
+            if _decodes(trial_samples, listening):
+                return f"{_what_differs(flags)}: it decodes with {' '.join(flags)}"
+    if (share := clipped_share(samples)) > _CLIPPED:
+        return f"the signal is clipped ({share:.0%} of it is at full scale): lower a gain"
+    if band is None or listener.last_packet or counters.unknown_version or counters.cut_off:
+        return listener.receiver.diagnosis()
+    if _fits(band, listener.listening):
+        return (
+            "a signal as wide as the link's is there, but not its waveform: give both ends the "
+            "same --sample-rate, --delay-spread, --doppler-hz and --n"
+        )
+    return (
+        f"the strongest signal is about {band.width * listener.listening.rate / 1e3:.0f} kHz wide "
+        f"and the link {listener.listening.link.symbol_rate / 1e3:.0f} kHz: a wrong sample rate or "
+        "type, or another signal"
+    )
+
+
+def _what_differs(flags: list[str]) -> str:
+    causes = {
+        "--format": "the sample type is wrong",
+        "--from-rate": "the samples have another sample rate",
+        "--sample-rate": "the link runs at another sample rate",
+        "--samples-per-symbol": "the link has another number of samples a symbol",
+        "--shift": "the signal is off centre",
+        "--doppler-hz": "the link is sized for another Doppler shift",
+        "--delay-spread": "the link is sized for another delay spread",
+    }
+    return ", and ".join(causes[flag.split()[0]] for flag in flags)
+
+
+def _other_readings(source: Source) -> Iterator[_Reading]:
+    if not isinstance(source, Recording):
+        return
+    for name in _USUAL_TYPES:
+        if (sample_type := SampleType.named(name)) != source.sample_type:
+            loudest = LoudestExcerpt()
+            other = replace(source, sample_type=sample_type, notify=lambda _: None)
+            for chunk in islice(other.chunks(), _SCANNED_CHUNKS):
+                loudest.add(chunk.samples)
+            if band := occupied_band(samples := loudest.samples()):
+                yield _Reading([f"--format {name}"], samples, band)
+
+
+def _trials(
+    listening: Listening, readings: list[_Reading], rate_is_known: bool
+) -> Iterator[tuple[list[str], np.ndarray, Listening]]:
+    """The likeliest first: one thing changed, and then more."""
+    for flags, samples, _ in readings:
+        if flags:
+            yield flags, samples, listening
+    for flags, samples, band in readings:
+        for rate_flags, other in _other_rates(listening, band, rate_is_known):
+            if rate_flags:  # tried unshifted too: fading also moves the centre of the spectrum
+                yield flags + rate_flags, samples, other
+            if abs(band.centre - other.centre_hz / other.rate) > 0.08 * band.width:
+                step = 10 ** math.floor(math.log10(0.03 * band.width * other.rate))
+                shifted = replace(other, centre_hz=step * round(band.centre * other.rate / step))
+                yield (
+                    [*flags, *rate_flags, f"--shift {_short(shifted.centre_hz)}"],
+                    samples,
+                    shifted,
+                )
+    for flags, samples, band in readings[:1]:
+        if _fits(band, listening):
+            for flag, other in _other_waveforms(listening, rate_is_known):
+                yield [*flags, flag], samples, other
+
+
+def _other_rates(
+    listening: Listening, band: Band, rate_is_known: bool
+) -> Iterator[tuple[list[str], Listening]]:
+    """The ways in which a signal could come to have this width."""
+    link, rate = listening.link, listening.rate
+    if _fits(band, listening):
+        yield [], listening
+    stream_rates = [
+        ([f"--from-rate {_short(other)}"], replace(listening, rate=other))
+        for other in _usual_near(link.symbol_rate / band.width, rate)
+    ]
+    kept = [] if rate_is_known else [f"--from-rate {_short(rate)}"]
+    link_rates = [
+        ([f"--sample-rate {_short(other)}", *kept], _with_link(listening, sample_rate=other))
+        for other in _usual_near(band.width * rate * link.samples_per_symbol, link.sample_rate)
+    ]
+    oversampling = round(link.sample_rate / (band.width * rate))
+    flag = f"--samples-per-symbol {oversampling}"
+    shapes = [([flag], _with_link(listening, samples_per_symbol=oversampling))]
+    if oversampling == link.samples_per_symbol:
+        shapes = []
+    first, last = (link_rates, stream_rates) if rate_is_known else (stream_rates, link_rates)
+    yield from first + shapes + last
+
+
+def _other_waveforms(listening: Listening, rate_is_known: bool) -> Iterator[tuple[str, Listening]]:
+    # Bare samples look alike at every rate, but the waveform is fitted to the rate.
+    rates = () if rate_is_known else _USUAL_LINK_RATES
+    others = [
+        *(
+            (f"--sample-rate {_short(r)}", replace(_with_link(listening, sample_rate=r), rate=r))
+            for r in rates
+        ),
+        *((f"--doppler-hz {hz}", _with_link(listening, doppler_hz=hz)) for hz in _USUAL_DOPPLERS),
+        *(
+            (f"--delay-spread {us}us", _with_link(listening, delay_spread=us / 1e6))
+            for us in _USUAL_DELAYS
+        ),
+    ]
+    tried = {listening.link.waveform()}
+    for flag, other in others:
+        with suppress(ValueError):  # no waveform has such settings
+            if (waveform := other.link.waveform()) not in tried:
+                tried.add(waveform)
+                yield flag, other
+
+
+def _with_link(listening: Listening, **settings: Any) -> Listening:
+    return replace(listening, link=replace(listening.link, **settings))
+
+
+def _fits(band: Band, listening: Listening) -> bool:
+    return _is_near(band.width * listening.rate, listening.link.symbol_rate)
+
+
+def _is_near(measured: float, expected: float) -> bool:
+    return abs(math.log(measured / expected)) < _RATE_TOLERANCE
+
+
+def _usual_near(estimate: float, tried: float) -> list[float]:
+    rates = [rate for rate in _USUAL_RATES if _is_near(estimate, rate) and rate != tried]
+    return sorted(rates, key=lambda rate: abs(rate - estimate))
+
+
+def _short(hertz: float) -> str:
+    return f"{hertz / 1e6:.9g}M" if abs(hertz) >= 1e6 else f"{hertz / 1e3:.9g}k"
+
+
+def _decodes(samples: np.ndarray, listening: Listening) -> bool:
+    with suppress(ValueError):  # no link has such settings
+        tuner, receiver = listening.tuner(), listening.link.receiver()
+        count = round(_TRIAL_SAMPLES * listening.rate / listening.link.sample_rate)
+        tuned = np.concatenate([tuner.process(around_peak(samples, count)), tuner.flush()])
+        return bool(receiver.feed(tuned) + receiver.flush())
+    return False

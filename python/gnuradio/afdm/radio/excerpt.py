@@ -1,0 +1,85 @@
+"""The loudest stretch of a stream, and where in the spectrum its signal lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gnuradio.afdm.radio.streams import NO_SAMPLES
+from numpy.lib.stride_tricks import sliding_window_view
+
+EXCERPT_SAMPLES = 1 << 20
+_BINS = 512
+_CLEAR_OF_NOISE = 4.0
+
+
+class Band(NamedTuple):
+    """In cycles a sample. The width is the symbol rate, within a tenth or so."""
+
+    centre: float
+    width: float
+
+
+class LoudestExcerpt:
+    def __init__(self) -> None:
+        self._best: list[np.ndarray] = []
+        self._recent: list[np.ndarray] = []
+        self._best_energy = self._energy = 0.0
+        self._count = 0
+
+    def add(self, samples: np.ndarray) -> None:
+        self._recent.append(samples)
+        self._count += len(samples)
+        energy = float(np.vdot(samples, samples).real)
+        self._energy += energy if np.isfinite(energy) else 0.0
+        # The second limit is for a source that gives a few samples at a time.
+        if self._count >= EXCERPT_SAMPLES or len(self._recent) >= 4096:
+            self._close_stretch()
+
+    def samples(self) -> np.ndarray:
+        """With 0 for whatever is not finite."""
+        self._close_stretch()
+        samples = np.concatenate([NO_SAMPLES, *self._best])
+        samples[~np.isfinite(samples)] = 0
+        return samples
+
+    def _close_stretch(self) -> None:
+        if self._energy > self._best_energy or not self._best:
+            self._best, self._best_energy = self._recent, self._energy
+        self._recent, self._energy, self._count = [], 0.0, 0
+
+
+def _blocks(samples: np.ndarray) -> np.ndarray:
+    blocks = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS).astype(np.complex128)
+    return blocks - blocks.mean(axis=1, keepdims=True)
+
+
+def around_peak(samples: np.ndarray, count: int) -> np.ndarray:
+    """The `count` samples in a row that hold the most energy."""
+    if len(samples) < count + _BINS:
+        return samples
+    totals = np.cumsum(np.concatenate([[0], (np.abs(_blocks(samples)) ** 2).sum(axis=1)]))
+    span = max(1, count // _BINS)
+    start = _BINS * int(np.argmax(totals[span:] - totals[:-span]))
+    return samples[start : start + count]
+
+
+def occupied_band(samples: np.ndarray) -> Band | None:
+    """None if nothing wider than a tone stands clear of the noise."""
+    blocks = _blocks(around_peak(samples, 256 * _BINS))
+    if len(blocks) < 4:
+        return None
+    power = (np.abs(np.fft.fftshift(np.fft.fft(blocks * np.blackman(_BINS)), 1)) ** 2).mean(axis=0)
+    power = np.median(sliding_window_view(np.pad(power, 7, "wrap"), 15), axis=1)
+    floor = np.percentile(power, 10)
+    excess = np.where(power > 2 * floor, power - floor, 0)
+    if not power.max() > _CLEAR_OF_NOISE * floor:
+        return None
+    low, high = np.interp([0.1, 0.9], np.cumsum(excess) / excess.sum(), np.arange(_BINS) + 0.5)
+    if high - low < 0.8 * 10:
+        return None
+    return Band((low + high) / 2 / _BINS - 0.5, (high - low) / 0.8 / _BINS)
+
+
+def clipped_share(samples: np.ndarray) -> float:
+    """How much of I and Q sits at a converter's full scale."""
+    sizes = np.abs(around_peak(samples, 64 * _BINS).view(np.float32))
+    return float(np.mean(sizes > 0.99)) if len(sizes) and sizes.max() <= 1.001 else 0.0

@@ -1,0 +1,99 @@
+"""Runs a source's samples through the receiver, and keeps the figures of the link."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gnuradio.afdm.link import Counters, Packet
+from gnuradio.afdm.radio import protocol
+from gnuradio.afdm.radio.excerpt import LoudestExcerpt
+from gnuradio.afdm.radio.resampling import Tuner
+from gnuradio.afdm.radio.settings import LinkSettings
+from gnuradio.afdm.radio.streams import Chunk
+
+FIGURES = ("snr_db", "freq_offset_hz", "doppler_spread_hz", "clock_ppm", "level_db")
+
+
+def link_figures(counters: Counters, packet: Packet | None) -> str:
+    """One short line, from the latest packet."""
+    counts = f"{counters.packets_ok} ok, {counters.packets_failed} lost"
+    if packet is None:
+        return counts
+    return (
+        f"{counts}, SNR {packet.snr_db:.1f} dB, {packet.level_db:.0f} dBFS, "
+        f"offset {packet.freq_offset_hz:+z.0f} Hz, spread {packet.doppler_spread_hz:.0f} Hz"
+    )
+
+
+@dataclass(frozen=True)
+class Listening:
+    """How a stream's samples are taken."""
+
+    link: LinkSettings
+    rate: float
+    centre_hz: float = 0.0
+
+    def tuner(self) -> Tuner:
+        self.link.check_stream_rate(self.rate)
+        return Tuner(self.rate, self.link.sample_rate, self.centre_hz)
+
+
+class Listener:
+    """`on_packet` is given every packet whose header was read, with a good CRC or not."""
+
+    def __init__(
+        self, listening: Listening, on_packet: Callable[[Packet], None], threads: int = 1
+    ) -> None:
+        self.listening = listening
+        self._tuner = listening.tuner()
+        self.receiver = listening.link.receiver(threads=threads, keep_failed=True)
+        self.loudest = LoudestExcerpt()
+        self.last_packet: Packet | None = None
+        self.samples = self.gaps = 0
+        self._on_packet = on_packet
+        self._sums = dict.fromkeys(FIGURES, 0.0)
+        self._packets = 0
+
+    def take(self, chunk: Chunk) -> None:
+        if chunk.after_gap:
+            self.gaps += 1
+            self.flush()
+        if len(chunk.samples):
+            self.samples += len(chunk.samples)
+            self.loudest.add(chunk.samples)
+            self._deliver(self.receiver.feed(self._tuner.process(chunk.samples)))
+
+    def flush(self) -> None:
+        self._deliver(self.receiver.feed(self._tuner.flush()) + self.receiver.flush())
+
+    def means(self) -> dict[str, float | None]:
+        """Each of FIGURES, averaged over the packets."""
+        means = {name: total / (self._packets or math.nan) for name, total in self._sums.items()}
+        return {name: mean if math.isfinite(mean) else None for name, mean in means.items()}
+
+    def _deliver(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            self.last_packet = packet
+            self._packets += 1
+            for name in FIGURES:
+                self._sums[name] += getattr(packet, name)
+            self._on_packet(packet)
+
+
+class PatternCount:
+    """Bit errors before the decoder, in packets that carry the known pattern."""
+
+    def __init__(self) -> None:
+        self.errors = self.bits = self.foreign_packets = 0
+
+    @property
+    def ber(self) -> float | None:
+        return self.errors / self.bits if self.bits else None
+
+    def add(self, packet: Packet) -> None:
+        sent = protocol.pattern(len(packet.payload))
+        if packet.crc_ok and packet.payload != sent:
+            self.foreign_packets += 1
+            return
+        errors, bits = packet.raw_errors(sent)
+        self.errors, self.bits = self.errors + errors, self.bits + bits

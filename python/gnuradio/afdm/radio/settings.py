@@ -1,0 +1,50 @@
+"""The settings that both ends of a link must share."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from gnuradio.afdm.link import Receiver, link_waveform
+from gnuradio.afdm.phy.checks import real_number, whole_number
+from gnuradio.afdm.phy.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class LinkSettings:
+    sample_rate: float = 1e6
+    samples_per_symbol: int = 2
+    delay_spread: float = 2.51e-6
+    doppler_hz: float = 2000.0
+    n: int | None = None
+
+    @classmethod
+    def from_values(cls, *layers: Mapping[str, Any]) -> "LinkSettings":
+        """Later layers win. None, and names that are not settings, are passed over."""
+        names = {field.name for field in fields(cls)}
+        given = {k: v for layer in layers for k, v in layer.items() if k in names and v is not None}
+        for name, value in given.items():
+            is_whole = name in ("samples_per_symbol", "n")
+            given[name] = whole_number(name, value, 1) if is_whole else real_number(name, value, 0)
+        settings = cls(**given)
+        settings.waveform()
+        return settings
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.sample_rate / self.samples_per_symbol
+
+    def values(self) -> dict[str, float]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def waveform(self, modulation: str = "4qam") -> Waveform:
+        return link_waveform(**asdict(self), modulation=modulation)
+
+    def receiver(self, **options: Any) -> Receiver:
+        return Receiver(self.waveform(), self.samples_per_symbol, self.sample_rate, **options)
+
+    def check_stream_rate(self, rate: float) -> None:
+        if rate < self.symbol_rate:
+            raise ValueError(
+                f"{rate:g} samples a second cannot carry the link's {self.symbol_rate:g} symbols "
+                f"a second; if the link itself runs at that rate, give --sample-rate {rate:g}"
+            )
