@@ -4,7 +4,7 @@ category: '[AFDM]/Packet Link'
 flags: [python]
 
 parameters:
-- {id: path, label: File, dtype: file_open, default: input.bin}
+- {id: path, label: File, dtype: file_open, default: /etc/os-release}
 - {id: repeat, label: Passes, dtype: int, default: '1'}
 - {id: packet_size, label: Packet size, dtype: int, default: '1000', hide: part}
 - {id: waveform, label: Waveform, dtype: raw, default: None, hide: part}
