@@ -132,4 +132,7 @@ def test_an_unreachable_scheduler_leaves_no_file(sweep, tmp_path, monkeypatch):
         address = f"tcp://{LOOPBACK}:{closed.getsockname()[1]}"
         with pytest.raises(ConnectionError, match=f"cannot reach a Dask scheduler at {address}"):
             sweep(workers=None, scheduler=address, out=tmp_path / "ber.csv")
+    for address in (f"foo://{LOOPBACK}:1", f"{LOOPBACK}:99999", LOOPBACK):
+        with pytest.raises(ValueError, match="not a scheduler's address"):
+            sweep(workers=None, scheduler=address, out=tmp_path / "ber.csv")
     assert not list(tmp_path.iterdir())

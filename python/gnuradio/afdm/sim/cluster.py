@@ -31,7 +31,7 @@ class Cluster:
         if isinstance(scheduler, distributed.Client):
             self._client = scheduler
         elif isinstance(scheduler, str) and scheduler.strip():
-            self._client = self._connect(distributed.Client, scheduler.strip())
+            self._client = self._connect(distributed, scheduler.strip())
         else:
             raise ValueError(f"scheduler must be an address or a Dask Client; got {scheduler!r}")
         # A task's result, not scattered data, so that it outlives the workers that hold it.
@@ -40,18 +40,31 @@ class Cluster:
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._counted_at = 1, -float("inf")
 
-    def _connect(self, client_type: Any, address: str) -> Any:
-        # Dask logs tracebacks for what is reported here in a line.
-        logger = logging.getLogger("distributed")
-        self._undo.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
+    def _connect(self, distributed: Any, address: str) -> Any:
         try:
-            client = client_type(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            self._undo.close()
-            cause = "no answer" if isinstance(error, OSError) else error
-            raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {cause}") from error
-        self._undo.callback(client.close, timeout=2)
+            port = distributed.comm.get_address_host_port(address)[1]
+        except (ValueError, NotImplementedError):
+            port = None
+        if port is None or not 0 < port < 1 << 16:
+            raise ValueError(f"{address!r} is not a scheduler's address like tcp://127.0.0.1:8786")
+
+        class Client(distributed.Client):
+            def __del__(self) -> None:
+                """Dask's own hangs here, and prints a trace, after Ctrl-C while connecting."""
+
+        with ExitStack() as undo:
+            # Dask logs tracebacks for what is reported here in a line.
+            for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+                undo.callback(logger.setLevel, logger.level)
+                logger.setLevel(logging.CRITICAL + 1)
+            try:
+                client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except Exception as error:
+                cause = "no answer" if isinstance(error, OSError) else error
+                message = f"cannot reach a Dask scheduler at {address}: {cause}"
+                raise ConnectionError(message) from error
+            undo.callback(client.close, timeout=2)
+            self._undo = undo.pop_all()
         return client
 
     def has_room(self) -> bool:
