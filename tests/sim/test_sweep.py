@@ -7,6 +7,8 @@ import pytest
 from gnuradio import afdm
 from gnuradio.afdm.channel import random_bits
 from gnuradio.afdm.sim import schedule
+from gnuradio.afdm.sim.frames import Tally
+from gnuradio.afdm.sim.point import Point
 from gnuradio.afdm.sim.snr import snr_list
 
 
@@ -77,6 +79,20 @@ def test_counts_depend_on_neither_task_size_nor_the_other_points(sweep, counts, 
     monkeypatch.setattr(schedule, "TASK_SECONDS", 1e-9)
     assert counts(sweep(12, "ep-t", frame_errors=30)) == counts(whole)[1:2]
     assert counts(sweep(12, "ep-t", frame_errors=30, seed=0)) != counts(whole)[1:2]
+
+
+def test_slow_detectors_get_whole_vectors_and_results_may_come_in_any_order():
+    points = [Point("slow", "4qam", snr_db, 64, 161, None) for snr_db in range(8)]
+    plan, sizes = schedule.Schedule(points, [0] * 8), []
+    while not plan.finished:
+        tasks = [plan.next_task() for _ in range(3 if sizes else 1)]
+        for task in filter(None, tasks[::-1]):
+            errors = np.arange(task.frames) + task.first_frame
+            seconds = 0.09 * math.ceil(task.frames / 16)
+            plan.record(task, [Tally(errors, errors, seconds)] * len(task.points))
+            sizes.append((task.frames, seconds * len(task.points)))
+    assert all(frames % 16 == 0 and seconds <= 0.2 for frames, seconds in sizes[1:])
+    assert {point.bit_errors for point in plan.points} == {sum(range(161))}
 
 
 def test_a_fresh_seed_is_reported_and_repeats_the_run(sweep, counts):

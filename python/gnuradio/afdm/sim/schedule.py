@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from itertools import accumulate
 
 from gnuradio.afdm.sim.frames import LANES, Tally, Task
 from gnuradio.afdm.sim.point import Point
 
 TASK_SECONDS = 0.2
-MOST_POINTS_A_TASK = 256
+_UNTIMED_POINTS_A_TASK = 16
 _MOST_FRAMES_A_TASK = 1 << 15
 
 
@@ -36,7 +37,7 @@ class Schedule:
         leader = min(wanted, key=wanted.__getitem__)
         first = wanted[leader]
         alike = [at for at in wanted if self._kinds[at] == self._kinds[leader]]
-        chosen = [at for at in alike if wanted[at] == first][:MOST_POINTS_A_TASK]
+        chosen = self._affordable([at for at in alike if wanted[at] == first])
         frames = min(
             self._size(chosen),
             *(self.points[at].max_frames - first for at in chosen),
@@ -62,11 +63,22 @@ class Schedule:
         point = self.points[at]
         return min(point.max_frames, 1.25 * point._expected_frames() + LANES)
 
+    def _affordable(self, points: list[int]) -> list[int]:
+        """As many as can each have one vector of frames in TASK_SECONDS, and at least one."""
+        if untimed := [at for at in points if at not in self._seconds_a_frame]:
+            return untimed[:_UNTIMED_POINTS_A_TASK]
+        points = sorted(points, key=self._seconds_a_frame.__getitem__)
+        totals = accumulate(LANES * self._seconds_a_frame[at] for at in points)
+        return points[: max(sum(total <= TASK_SECONDS for total in totals), 1)]
+
     def _size(self, chosen: list[int]) -> int:
-        """About TASK_SECONDS of work, and no more than the points have had so far."""
-        if not all(at in self._seconds_a_frame for at in chosen):
+        """About TASK_SECONDS of work, and no more than the points have had so far.
+
+        After one frame for timing, only whole vectors: the core takes as long for a part of one.
+        """
+        if chosen[0] not in self._seconds_a_frame:
             return 1
         seconds = max(sum(self._seconds_a_frame[at] for at in chosen), 1e-9)
         so_far = max(min(self.points[at].frames for at in chosen), 4 * LANES)
         frames = min(int(TASK_SECONDS / seconds), so_far, _MOST_FRAMES_A_TASK)
-        return frames - frames % LANES if frames > LANES else max(frames, 1)
+        return LANES * max(frames // LANES, 1)
