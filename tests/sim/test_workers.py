@@ -103,7 +103,12 @@ def dask():
                 worker.wait()
 
 
-def test_dask_survives_a_lost_worker_and_reports_a_lost_scheduler(sweep, counts, dask, tmp_path):
+def test_dask_survives_a_lost_worker_and_reports_a_lost_scheduler(
+    sweep, counts, dask, tmp_path, monkeypatch
+):
+    # Report after every task, however busy the machine is.
+    monkeypatch.setattr("gnuradio.afdm.sim.sweep.REPORT_SECONDS", 0)
+    monkeypatch.setattr("gnuradio.afdm.sim.sweep._LARGEST_SHARE", float("inf"))
     local, workers = dask
     settings = {"detectors": ["ep-t", like_mmse], "snr_db": [8, 20], "max_frames": 6000}
     remote = {"workers": None, "scheduler": local.scheduler_address}
