@@ -55,13 +55,14 @@ def _run(batch: Batch, settings: Settings) -> Soft:
 def _real_normal_equations(
     matrix: NDArray[np.complex64], observed: NDArray[np.complex64]
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """With real and imaginary parts interleaved."""
-    adjoint = matrix.conj().T
-    gram = adjoint @ matrix
+    """With real and imaginary parts interleaved. Only the lower triangle; the rest is zero."""
+    from scipy.linalg import blas  # slow to import, and only this detector needs it
+
+    gram = blas.cherk(1, matrix, trans=2, lower=True)
     real = np.empty((2 * len(gram), 2 * len(gram)), np.float32, order="F")
     real[0::2, 0::2] = real[1::2, 1::2] = gram.real
     real[1::2, 0::2], real[0::2, 1::2] = gram.imag, -gram.imag
-    return real, (adjoint @ observed).view(np.float32)
+    return real, (observed.conj() @ matrix).conj().view(np.float32)
 
 
 def _iterate(
@@ -97,20 +98,35 @@ def _gaussian_posterior(
     shift: NDArray[np.float64],
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Ψ⁻¹ = L⁻ᵀL⁻¹, so its diagonal needs the inverse of the Cholesky factor alone."""
-    from scipy.linalg import lapack  # slow to import, and only this detector needs it
+    from scipy.linalg import lapack
 
     loading = noise * precision
     for jitter in (0, 1e-5, 1e-3, 1.0):  # rounding can cost a singular channel its definiteness
         loaded = gram.copy(order="F")
         loaded[np.diag_indices_from(loaded)] += loading + jitter
-        factor, failed = lapack.spotrf(loaded, lower=True, overwrite_a=True)
+        # Letting SciPy clean the other triangle would take longer than the factorisation.
+        factor, failed = lapack.spotrf(loaded, lower=True, clean=False, overwrite_a=True)
         if not failed:
             break
-    inverse, _ = lapack.strtri(factor, lower=True, overwrite_c=True)
-    mean = inverse.T @ (inverse @ (matched + noise * shift).astype(np.float32))
-    return mean.astype(np.float64), noise * np.einsum("ij,ij->j", inverse, inverse).astype(
-        np.float64
-    )
+    _invert_triangle(factor)
+    mean = factor.T @ (factor @ (matched + noise * shift).astype(np.float32))
+    diagonal = np.einsum("ij,ij->j", factor, factor)
+    return mean.astype(np.float64), noise * diagonal.astype(np.float64)
+
+
+def _invert_triangle(lower: NDArray[np.float32]) -> None:
+    """In place, by halves: OpenBLAS's strtri takes twice as long on a whole large triangle."""
+    from scipy.linalg import blas, lapack
+
+    if len(lower) <= 64:
+        lower[:] = lapack.strtri(lower, lower=True)[0]
+        return
+    half = len(lower) // 2
+    first, second = lower[:half, :half], lower[half:, half:]
+    _invert_triangle(first)
+    _invert_triangle(second)
+    product = blas.strmm(1, first, lower[half:, :half], side=1, lower=True)
+    lower[half:, :half] = blas.strmm(-1, second, product, lower=True, overwrite_b=True)
 
 
 def _match_moments(
