@@ -1,0 +1,1 @@
+"""The paper's data figures, and its claims beside our measurements."""

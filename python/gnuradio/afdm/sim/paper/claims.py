@@ -1,0 +1,113 @@
+"""Each claim of the paper beside what was measured."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from gnuradio.afdm.sim.paper.complexity import Cost
+from gnuradio.afdm.sim.paper.experiments import (
+    EXACT_AF,
+    EXACT_T,
+    MOVING,
+    MRC_BANDS,
+    STATIC,
+    Results,
+    points_of,
+)
+from gnuradio.afdm.sim.results import Point
+
+
+class Claim(NamedTuple):
+    what: str
+    paper: str
+    ours: str
+
+
+class _Gain(NamedTuple):
+    channel: str
+    modulation: str
+    better: str
+    worse: str
+    ber: float
+    paper: str
+
+
+_GAINS = (
+    _Gain(STATIC, "4qam", "ep-af-paper", "mmse", 1e-4, "5.2 dB"),
+    _Gain(STATIC, "4qam", "ep-af", "mmse", 1e-4, "5.2 dB"),
+    _Gain(STATIC, "4qam", EXACT_AF, "ep-af-paper", 1e-4, "near 0"),
+    _Gain(STATIC, "16qam", EXACT_AF, "ep-af-paper", 1e-2, "near 0"),
+    _Gain(STATIC, "16qam", EXACT_AF, "ep-af-paper", 1e-3, "near 0"),
+    _Gain(MOVING, "4qam", "ep-t-paper", "mmse", 1e-4, "4.4 dB"),
+    _Gain(MOVING, "4qam", "ep-t", "mmse", 1e-4, "4.4 dB"),
+    *(_Gain(MOVING, "4qam", "ep-t-paper", band, 1e-3, "7.8 dB") for band in MRC_BANDS),
+    _Gain(MOVING, "4qam", EXACT_T, "ep-t-paper", 1e-4, "near 0"),
+    _Gain(MOVING, "4qam", "ep-dense", "ep-t-paper", 1e-3, "above 0"),
+)
+# The paper's ratios of multiplications, to those of its low-complexity EP-T.
+_RATIOS = {"ep-dense": "about 100", "mmse": "about 10", "mrc": "about 0.1"}
+_PAPERS_N = 256
+
+
+def gain_claims(results: Results) -> list[Claim]:
+    return [
+        Claim(
+            f"{gain.channel}, {gain.modulation}, BER 1e{round(math.log10(gain.ber))}: "
+            f"{gain.better} over {gain.worse}",
+            gain.paper,
+            _measured(results, gain),
+        )
+        for gain in _GAINS
+        if (gain.channel, gain.modulation, gain.better) in results
+    ]
+
+
+def _measured(results: Results, gain: _Gain) -> str:
+    snrs, margins = [], []
+    names = gain.better, gain.worse
+    sweeps = [results[gain.channel, gain.modulation, name] for name in names]
+    for name, sweep in zip(names, sweeps, strict=True):
+        snrs.append(sweep.snr_at(gain.ber, name))
+        if math.isnan(snrs[-1]):
+            return f"{name} does not cross that BER"
+        margins.append(_margin(points_of(results, gain.channel, gain.modulation, name), snrs[-1]))
+    gap, crossings = snrs[1] - snrs[0], f"({snrs[0]:.2f} and {snrs[1]:.2f} dB)"
+    if sweeps[0] is sweeps[1]:  # the two curves' sampling errors cancel
+        return f"{gap:.2f} dB {crossings}"
+    return f"{gap:.1f} ± {math.hypot(*margins):.1f} dB {crossings}"
+
+
+def _margin(points: list[Point], snr_db: float) -> float:
+    """The 95% intervals of the two points around a crossing, turned into dB by their slope."""
+    seen = pairwise(point for point in points if point.bit_errors)
+    above, below = next((a, b) for a, b in seen if b.snr_db >= snr_db and a.ber > b.ber)
+    step = below.snr_db - above.snr_db
+    share = (snr_db - above.snr_db) / step
+    spread = (1 - share) * math.log(above.ber_high / above.ber)
+    spread += share * math.log(below.ber_high / below.ber)
+    return spread * step / math.log(above.ber / below.ber)
+
+
+def cost_claims(costs: list[Cost]) -> list[Claim]:
+    at_papers_n = {cost.detector: cost for cost in costs if cost.n == _PAPERS_N}
+    claims = []
+    for ours in at_papers_n["ep-t-paper"], at_papers_n["ep-t"]:
+        for name, claimed in _RATIOS.items():
+            other = at_papers_n[name]
+            counted = _rounded(other.multiplications / ours.multiplications)
+            measured = f"{counted} (in time: {_rounded(other.seconds / ours.seconds)})"
+            what = f"multiplications, n = {_PAPERS_N}: {name} / {ours.detector}"
+            claims.append(Claim(what, claimed, measured))
+    return claims
+
+
+def _rounded(ratio: float) -> str:
+    return f"{float(f'{ratio:.2g}'):g}"
+
+
+def claims_table(claims: list[Claim]) -> str:
+    rows = [Claim("Claim", "Paper", "Measured"), *claims]
+    what, paper = (max(len(row[column]) for row in rows) for column in (0, 1))
+    return "\n".join(f"{row.what:<{what}}  {row.paper:<{paper}}  {row.ours}" for row in rows)

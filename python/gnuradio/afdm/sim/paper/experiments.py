@@ -1,0 +1,100 @@
+"""The sweeps behind the paper's BER figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gnuradio.afdm.channel import checked_seed
+from gnuradio.afdm.sim.results import Point, SweepResult
+from gnuradio.afdm.sim.sweep import ber_sweep
+
+STATIC, MOVING = "static", "doubly-selective"
+# φ = k·l_max is then at least n: nothing is cut.
+EXACT_AF, EXACT_T = "ep-af-paper:k=256", "ep-t-paper:k=256"
+MRC_BANDS = ("mrc:band=2", "mrc", "mrc:band=32")
+
+
+class Limits(NamedTuple):
+    frame_errors: int
+    max_frames: int
+
+
+# For the quick and the full run, by what a frame costs.
+_FAST = Limits(300, 30_000), Limits(1000, 300_000)
+_MRC = Limits(150, 3000), Limits(300, 20_000)
+_PRINTED = Limits(60, 2000), Limits(200, 6000)
+_PRINTED_16QAM = Limits(60, 800), Limits(200, 3000)
+_DENSE = Limits(20, 200), Limits(60, 1500)
+
+
+class Experiment(NamedTuple):
+    name: str
+    channel: str
+    modulation: str
+    detectors: tuple[str, ...]
+    snr_db: str
+    limits: tuple[Limits, Limits]
+
+    def path(self, folder: Path) -> Path:
+        return folder / f"{self.channel}-{self.modulation}-{self.name}.csv"
+
+
+# Each range ends where its frames run out of errors. A printed detector shares a sweep with its
+# exact form, so that the two see the same frames.
+EXPERIMENTS = (
+    Experiment("mmse", STATIC, "4qam", ("mmse",), "0:26:2", _FAST),
+    Experiment("tuned", STATIC, "4qam", ("ep-af",), "0:12:2,13:17:1", _FAST),
+    Experiment("mrc", STATIC, "4qam", ("mrc",), "0:24:2", _MRC),
+    Experiment("printed", STATIC, "4qam", ("ep-af-paper", EXACT_AF), "0:14:2,15", _PRINTED),
+    Experiment("mmse", STATIC, "16qam", ("mmse",), "6:34:2", _FAST),
+    Experiment("tuned", STATIC, "16qam", ("ep-af",), "6:26:2", _FAST),
+    Experiment("mrc", STATIC, "16qam", ("mrc",), "6:34:2", _MRC),
+    Experiment("printed", STATIC, "16qam", ("ep-af-paper", EXACT_AF), "6:24:2", _PRINTED_16QAM),
+    Experiment("mmse", MOVING, "4qam", ("mmse",), "0:26:2", _FAST),
+    Experiment("tuned", MOVING, "4qam", ("ep-t",), "0:12:2,13:17:1", _FAST),
+    Experiment("mrc", MOVING, "4qam", MRC_BANDS, "0:26:2", _MRC),
+    Experiment("printed", MOVING, "4qam", ("ep-t-paper", EXACT_T), "0:14:2,15", _PRINTED),
+    Experiment("dense", MOVING, "4qam", ("ep-dense",), "0:14:2", _DENSE),
+)
+
+# By channel, modulation and detector.
+Results = dict[tuple[str, str, str], SweepResult]
+
+
+def points_of(results: Results, channel: str, modulation: str, detector: str) -> list[Point]:
+    return results[channel, modulation, detector].curve(detector)
+
+
+def seed_for(folder: Path, seed: int | None) -> int:
+    """By default that of the sweeps in `folder`, or else a fresh one."""
+    paths = (experiment.path(folder) for experiment in EXPERIMENTS)
+    begun = next((path for path in paths if path.is_file() and path.stat().st_size), None)
+    if begun is None:
+        return checked_seed(seed)
+    stored = SweepResult.load(begun).seed
+    if seed not in (None, stored):
+        raise ValueError(f"{folder} holds a run with seed {stored}. Choose another folder")
+    return stored
+
+
+def run_sweeps(
+    channel: str, folder: Path, full: bool, announce: Callable[[str], object], **how: Any
+) -> Results:
+    """Runs or resumes one channel's sweeps. `how` goes to `ber_sweep`."""
+    results: Results = {}
+    for experiment in (each for each in EXPERIMENTS if each.channel == channel):
+        announce(f"{channel}, {experiment.modulation}: {', '.join(experiment.detectors)}")
+        result = ber_sweep(
+            experiment.snr_db,
+            list(experiment.detectors),
+            experiment.modulation,
+            channel=channel,
+            **experiment.limits[full]._asdict(),
+            out=experiment.path(folder),
+            extend=True,
+            **how,
+        )
+        results |= {(channel, experiment.modulation, name): result for name in experiment.detectors}
+    return results
