@@ -2,7 +2,7 @@
 
 TDL-A to E are those of 3GPP TR 38.901, with delays in units of the RMS delay spread, as listed in
 Sionna (NVlabs/sionna, `phy/channel/tr38901/models`). EPA, EVA and ETU are those of TS 36.104 annex
-B.2, with delays in nanoseconds, as listed in srsLTE (`phy/channel/fading`).
+B.2, with delays in nanoseconds, as listed in srsRAN 4G (`lib/src/phy/channel/fading.c`).
 """
 
 from typing import NamedTuple
