@@ -3,9 +3,6 @@
 import pytest
 
 WAITING = {
-    "test_the_examples_run[README.md]": "its run.sh block has no mark",
-    "test_an_entry_is_true[afdm.transmitter]": "the block is not written",
-    "test_an_entry_is_true[afdm.receiver]": "the block is not written",
     "test_pages_name_only_real_commands_and_flags[install.md]": "afdm paper is not written",
 }
 

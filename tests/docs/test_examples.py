@@ -14,7 +14,7 @@ import manual
 
 # A guard against a forgotten mark: these open a radio, a window or a port, install, or are slow.
 NEEDS_A_MARK = re.compile(
-    r"uhd|usrp|soapy|tcp://|\b(sudo|apt|apt-get|pip|cmake|cpack|dask|gnuradio-companion)\b|run\.sh"
+    r"uhd|usrp|soapy|tcp://|zmq:|\b(sudo|apt|apt-get|pip|cmake|cpack|dask|gnuradio-companion)\b|run\.sh"
     r"|\.ci/|benchmarks/|tools/|apps/\S+\.py|afdm (paper|bench|grc(?! --list))",
     re.IGNORECASE,
 )
