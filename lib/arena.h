@@ -35,6 +35,14 @@ public:
         return array;
     }
 
+    std::size_t bytes() const {
+        std::size_t total = 0;
+        for (const Block& block : blocks_) {
+            total += block.bytes;
+        }
+        return total;
+    }
+
     void rewind() { used_ = 0; }
 
 private:

@@ -30,6 +30,15 @@ struct Workspace::Pool {
 Workspace::Workspace() : pool_(std::make_unique<Pool>()) {}
 Workspace::~Workspace() = default;
 
+std::size_t Workspace::bytes() const {
+    const std::lock_guard lock(pool_->mutex);
+    std::size_t total = 0;
+    for (const Arena& arena : pool_->idle) {
+        total += arena.bytes();
+    }
+    return total;
+}
+
 namespace {
 
 /// Decaying terms would otherwise take the processor's slow path. Restores the caller's mode.

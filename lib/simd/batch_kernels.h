@@ -91,7 +91,7 @@ double multiply_adds_kernel(std::size_t rounds) {
     }
     for (std::size_t round = 0; round < rounds; ++round) {
         for (Vec& sum : sums) {
-            sum = sum * factor + factor;
+            sum = fma(sum, factor, factor);
         }
     }
     for (const Vec& sum : sums) {

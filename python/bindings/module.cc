@@ -12,7 +12,7 @@ PYBIND11_MODULE(_core, module) {
         }
         return names;
     });
-    py::class_<Workspace>(module, "Workspace").def(py::init<>());
+    py::class_<Workspace>(module, "Workspace").def(py::init<>()).def("bytes", &Workspace::bytes);
     py::class_<Execution>(module, "Execution")
         .def(py::init([](const std::string& name, int threads, const Workspace* workspace) {
                  for (Isa isa : available_isas()) {

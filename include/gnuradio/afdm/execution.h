@@ -22,6 +22,8 @@ class Workspace {
 public:
     Workspace();
     ~Workspace();
+    /// The memory held for later calls.
+    std::size_t bytes() const;
     struct Pool;
     Pool& pool() const { return *pool_; }
 

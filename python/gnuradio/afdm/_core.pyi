@@ -8,7 +8,8 @@ _Real = NDArray[np.float32]
 _Bits = NDArray[np.uint8]
 _Soft = tuple[_Complex, _Real, NDArray[np.int32]]
 
-class Workspace: ...
+class Workspace:
+    def bytes(self) -> int: ...
 
 class Execution:
     def __init__(self, isa: str, threads: int, workspace: Workspace | None, /) -> None: ...

@@ -1,0 +1,1 @@
+"""Speed measurements for `afdm bench`. Not part of the public interface."""

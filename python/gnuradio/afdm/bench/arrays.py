@@ -1,0 +1,125 @@
+"""The array interface: detectors, estimator, modulator and emulator.
+
+Each function makes a group of cases. `size` scales the number of frames.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from gnuradio.afdm.bench.signals import SEED, Signal
+from gnuradio.afdm.bench.timing import Case, Group, Lap, Ratio, timed
+from gnuradio.afdm.channel import Channel, ChannelStream, random_bits
+from gnuradio.afdm.phy.waveform import Waveform
+
+MOVING, STATIC = "doubly-selective", "static"
+_FRAMES_A_CALL = 256
+
+
+def scaled(count: int, size: float) -> int:
+    return math.ceil(count * size)
+
+
+def moving_channel(size: float) -> Group:
+    signal = Signal(MOVING, 14, scaled(8192, size))
+    few = scaled(256, size)
+    cases = [
+        signal.case("ep-t"),
+        signal.case("auto"),
+        signal.case("mmse"),
+        signal.case("ep-t, no shortcuts", "ep-t", frames=8 * few, shortcuts=False),
+        signal.case("ep-t, a lone frame", "ep-t", frames=few, frames_a_call=1),
+        signal.case("one-tap", frames=2 * few),
+        signal.case("ep-t-paper", frames=few),
+        signal.case("mrc", frames=few),
+        signal.case("ep-dense", frames=scaled(10, size)),
+    ]
+    ratios = [Ratio("ep-dense ÷ ep-t", "ep-dense", "ep-t"), Ratio("ep-t ÷ mmse", "ep-t", "mmse")]
+    return Group("Detectors, the paper's 8 moving paths", cases, ratios)
+
+
+def static_channel(size: float) -> Group:
+    signal = Signal(STATIC, 14, scaled(8192, size))
+    few = scaled(256, size)
+    cases = [
+        signal.case("ep-af"),
+        signal.case("ep-t"),
+        signal.case("mmse"),
+        signal.case("ep-af, a lone frame", "ep-af", frames=few // 2 + 1, frames_a_call=1),
+        signal.case("ep-af-paper", frames=few),
+        signal.case("ep-dense", frames=scaled(10, size)),
+    ]
+    ratios = [Ratio("ep-dense ÷ ep-af", "ep-dense", "ep-af")]
+    return Group("Detectors, the paper's 9 static paths", cases, ratios)
+
+
+def rescue(size: float) -> Group:
+    group = Group("The rescue of stuck frames in ep-t", [])
+    for modulation, snr_db in (("16qam", 30), ("64qam", 40)):
+        signal = Signal(MOVING, snr_db, scaled(8192, size), modulation=modulation)
+        on, off = f"{modulation} with", f"{modulation} without"
+        group.cases += [signal.case(on, "ep-t"), signal.case(off, "ep-t", rescue=False)]
+        group.ratios.append(Ratio(f"{on} ÷ without", on, off))
+    # Told of far too little noise, the detector finds that no frame fits, and never succeeds.
+    signal = Signal(MOVING, 20, scaled(1024, size), modulation="64qam")
+    signal.noise_var /= 100
+    group.cases.append(signal.case("every frame stuck", "ep-t"))
+    return group
+
+
+def pilots(size: float) -> Group:
+    group = Group("Channel and noise estimated from the pilot", [])
+    for modulation, snr_db in (("4qam", 15.5), ("16qam", 30)):
+        signal = Signal(MOVING, snr_db, scaled(8192, size), modulation=modulation, pilots=True)
+        estimated, known = f"{modulation} estimated", f"{modulation} known"
+        group.cases += [signal.case(estimated, "auto", known=False), signal.case(known, "auto")]
+        group.ratios.append(Ratio(f"{estimated} ÷ known", estimated, known))
+    return group
+
+
+def scaling(size: float) -> Group:
+    group = Group("ep-t against frame size and threads", [])
+    for n in (256, 1024, 4096):
+        signal = Signal(MOVING, 14, scaled(2**21 // n, size), n=n)
+        group.cases.append(_with_memory(signal.case(f"N = {n}", "ep-t"), signal.waveform))
+    signal = Signal(MOVING, 14, scaled(16384, size))
+    for name, threads in (("1 thread", 1), ("2 threads", 2)):
+        group.cases.append(signal.case(name, "ep-t", frames_a_call=4096, threads=threads))
+    group.ratios = [
+        Ratio("N = 4096 ÷ N = 256, for a sample", "N = 4096", "N = 256"),
+        Ratio("1 thread ÷ 2 threads", "1 thread", "2 threads"),
+    ]
+    return group
+
+
+def _with_memory(case: Case, waveform: Waveform) -> Case:
+    def run() -> Lap:
+        lap = case.run()
+        lap.figures["working_bytes"] = waveform._workspace.bytes()
+        return lap
+
+    return case._replace(run=run)
+
+
+def sending(size: float) -> Group:
+    waveform, calls = Waveform(), scaled(32, size)
+    bits = random_bits(SEED, 0, _FRAMES_A_CALL, waveform.bits_per_frame)
+    samples = waveform.modulate(waveform.map(bits))
+
+    def case(name: str, setting: str, call: Callable[[], np.ndarray]) -> Case:
+        def run() -> Lap:
+            seconds, count = timed(lambda: sum(call().size for _ in range(calls)))
+            return Lap(seconds, count, calls * _FRAMES_A_CALL, {})
+
+        return Case(name, setting, run)
+
+    paper = ChannelStream(Channel(), waveform, snr_db=14, seed=SEED)
+    eva = ChannelStream(Channel("eva", speed_kmh=500), snr_db=14, seed=SEED)
+    cases = [
+        case("modulator", "4qam", lambda: waveform.modulate(waveform.map(bits))),
+        case("emulator, 8 paths", "14 dB", lambda: paper.process(samples.ravel())),
+        case("emulator, EVA 500 km/h", "14 dB", lambda: eva.process(samples.ravel())),
+    ]
+    return Group("Modulator and channel emulator", cases)

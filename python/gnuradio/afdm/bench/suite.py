@@ -1,0 +1,45 @@
+"""The groups of `afdm bench`, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+from gnuradio.afdm.bench import arrays
+from gnuradio.afdm.bench.timing import Group, measure
+
+
+def _loopback(size: float) -> Group:
+    from gnuradio.afdm.bench import flowgraphs
+
+    return flowgraphs.loopback(size)
+
+
+def _receiver(size: float) -> Group:
+    from gnuradio.afdm.bench import flowgraphs
+
+    return flowgraphs.receiver(size)
+
+
+ARRAY_GROUPS: dict[str, Callable[[float], Group]] = {
+    "moving": arrays.moving_channel,
+    "static": arrays.static_channel,
+    "rescue": arrays.rescue,
+    "pilots": arrays.pilots,
+    "scaling": arrays.scaling,
+    "sending": arrays.sending,
+}
+GROUPS = ARRAY_GROUPS | {"loopback": _loopback, "receiver": _receiver}
+
+
+def usable_groups() -> list[str]:
+    return list(GROUPS if find_spec("gnuradio.gr") else ARRAY_GROUPS)
+
+
+def run_group(group: Group, repeats: int) -> dict[str, Any]:
+    """With BLAS held to one thread, like our core."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return measure(group, repeats)

@@ -1,0 +1,79 @@
+"""Times cases in turns, so that a slow moment of the machine falls on all of them alike."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Lap(NamedTuple):
+    """One timed run. `figures` are those that do not depend on the clock, such as the BER."""
+
+    seconds: float
+    samples: int
+    frames: int | None
+    figures: dict[str, float]
+
+
+class Case(NamedTuple):
+    name: str
+    setting: str
+    run: Callable[[], Lap]
+
+
+class Ratio(NamedTuple):
+    """The time that case `slow` takes for a sample, over that of case `fast`."""
+
+    name: str
+    slow: str
+    fast: str
+
+
+@dataclass
+class Group:
+    title: str
+    cases: list[Case]
+    ratios: list[Ratio] = field(default_factory=list)
+
+
+def timed(call: Callable[[], T]) -> tuple[float, T]:
+    started = time.perf_counter()
+    result = call()
+    return time.perf_counter() - started, result
+
+
+def spread(values: Sequence[float]) -> dict[str, float]:
+    return {"median": statistics.median(values), "min": min(values), "max": max(values)}
+
+
+def measure(group: Group, repeats: int) -> dict[str, Any]:
+    """Runs every case once to warm up, then `repeats` times."""
+    rounds = [{case.name: case.run() for case in group.cases} for _ in range(repeats + 1)][1:]
+
+    def cost(lap: Lap) -> float:
+        return lap.seconds / lap.samples
+
+    return {
+        "title": group.title,
+        "cases": [_summary(case, [laps[case.name] for laps in rounds]) for case in group.cases],
+        "ratios": {
+            ratio.name: spread([cost(laps[ratio.slow]) / cost(laps[ratio.fast]) for laps in rounds])
+            for ratio in group.ratios
+        },
+    }
+
+
+def _summary(case: Case, laps: list[Lap]) -> dict[str, Any]:
+    frame_times = [lap.seconds / lap.frames for lap in laps if lap.frames]
+    return {
+        "name": case.name,
+        "setting": case.setting,
+        "samples_per_second": spread([lap.samples / lap.seconds for lap in laps]),
+        "seconds_per_frame": spread(frame_times) if frame_times else None,
+        **laps[-1].figures,
+    }
