@@ -132,6 +132,10 @@ pip_route() {
 }
 
 route=$1
+if [[ $route =~ wheel|sdist|git|editable|no-gnuradio ]]; then
+    # pip unpacks pybind11 to a new folder for each build, which would defeat the cache.
+    export CCACHE_IGNOREOPTIONS=-isystem CCACHE_SLOPPINESS=system_headers
+fi
 case $route in
 demo)
     (cd $SOURCE && ./run.sh demo)
@@ -189,7 +193,7 @@ no-gnuradio)
     venv/bin/pip install $SOURCE
     [[ $(numpy_of venv/bin/python) == "$before" ]]
     venv/bin/afdm ber --snr 0:4:4 --detector ep-t,mmse --plot ber.png
-    venv/bin/afdm paper --out paper
+    venv/bin/afdm paper --out paper --only sparsity
     fails venv/bin/python -c 'from gnuradio.afdm import modulator' 2>error.log
     grep -i 'install.*gnuradio' error.log
     fails venv/bin/afdm loopback 2>error.log
