@@ -108,6 +108,8 @@ asserts:
 - ${ waveform is None or not model.startswith('tdl') or waveform.cpp_len >= afdm.Channel(model, delay_spread=delay_spread, sample_rate=sample_rate).prefix_needed() }
 - ${ waveform is None or model != 'paths' or waveform.cpp_len >= afdm.Channel(paths=paths, sample_rate=sample_rate).prefix_needed() }
 - ${ model != 'file' or path_file != '' }
+- ${ not model.startswith('tdl') or delay_spread >= 0 }
+- ${ snr_db >= -300 }
 - ${ num_paths is None or num_paths >= 1 }
 - ${ doppler is None or doppler >= 0 }
 - ${ sample_rate > 0 and carrier_hz > 0 and signal_power > 0 }

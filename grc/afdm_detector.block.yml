@@ -57,9 +57,11 @@ outputs:
 asserts:
 - ${ isinstance(waveform, afdm.Waveform) }
 - ${ csi != 'estimated' or waveform.pilots }
-- ${ iterations is None or iterations >= 1 }
+- ${ iterations is None or 1 <= iterations <= 1000 }
 - ${ damping is None or 0 < damping <= 1 }
-- ${ threads >= 1 }
+- ${ 1 <= threads <= 1024 }
+- ${ detector not in ('ep-dense', 'ep-t-paper', 'ep-af-paper') or waveform.n <= 4096 }
+- ${ isinstance(options, dict) }
 
 templates:
   imports: from gnuradio import afdm

@@ -1,6 +1,6 @@
 id: afdm_file_receiver
 label: AFDM File Receiver
-category: '[AFDM]/Packet Link'
+category: '[AFDM]/Link'
 flags: [python]
 
 parameters:
@@ -20,10 +20,13 @@ outputs:
 
 asserts:
 - ${ len(path) > 0 }
-- ${ waveform is None or isinstance(waveform, afdm.Waveform) and waveform.pilots }
+- ${ waveform is None or isinstance(waveform, afdm.Waveform) }
+- ${ waveform is None or waveform.pilots }
+- ${ waveform is None or waveform.cpp_len >= 4 }
+- ${ waveform is None or abs(2 * waveform.n * waveform.c1) > 2.999 }
 - ${ 2 <= samples_per_symbol <= 32 }
 - ${ sample_rate > 0 }
-- ${ threads >= 1 }
+- ${ 1 <= threads <= 1024 }
 
 templates:
   imports: from gnuradio import afdm

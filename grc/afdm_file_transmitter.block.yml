@@ -1,12 +1,12 @@
 id: afdm_file_transmitter
 label: AFDM File Transmitter
-category: '[AFDM]/Packet Link'
+category: '[AFDM]/Link'
 flags: [python]
 
 parameters:
 - {id: path, label: File, dtype: file_open, default: /etc/os-release}
 - {id: repeat, label: Passes, dtype: int, default: '1'}
-- {id: packet_size, label: Packet size, dtype: int, default: '1000', hide: part}
+- {id: packet_size, label: Packet size (bytes), dtype: int, default: '1000', hide: part}
 - {id: waveform, label: Waveform, dtype: raw, default: None, hide: part}
 - {id: code, label: Code, dtype: enum, default: conv, options: [conv, none], option_labels: [Rate 1/2, None]}
 - {id: samples_per_symbol, label: Samples/Symbol, dtype: int, default: '2', hide: part}
@@ -20,7 +20,10 @@ asserts:
 - ${ len(path) > 0 }
 - ${ repeat >= 0 }
 - ${ 28 < packet_size <= 8192 }
-- ${ waveform is None or isinstance(waveform, afdm.Waveform) and waveform.pilots }
+- ${ waveform is None or isinstance(waveform, afdm.Waveform) }
+- ${ waveform is None or waveform.pilots }
+- ${ waveform is None or waveform.cpp_len >= 4 }
+- ${ waveform is None or abs(2 * waveform.n * waveform.c1) > 2.999 }
 - ${ 2 <= samples_per_symbol <= 32 }
 - ${ 0 <= amplitude <= 1 }
 - ${ len(length_tag) > 0 }

@@ -30,7 +30,7 @@ asserts:
 - ${ waveform is None or abs(2 * waveform.n * waveform.c1) > 2.999 }
 - ${ 2 <= samples_per_symbol <= 32 }
 - ${ sample_rate > 0 }
-- ${ threads >= 1 }
+- ${ 1 <= threads <= 1024 }
 
 templates:
   imports: from gnuradio import afdm

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from gnuradio import afdm, gr
+from gnuradio import afdm, blocks, gr
 from gnuradio.afdm.channel import MODEL_NAMES
 from gnuradio.afdm.phy.detection import DETECTOR_NAMES
 from gnuradio.grc.core.platform import Platform
@@ -70,6 +70,15 @@ def test_it_is_filed_documented_and_guarded(name):
     assert [label for label in labels if label not in definition["documentation"]] == []
 
 
+def test_the_block_reference_has_every_block_in_its_group():
+    table = (ROOT / "docs/blocks.md").read_text().partition("\n## ")[0]
+    listed, group = {}, None
+    for cells in re.findall(r"^\|([^|]*)\| \[[^|]*\|([^|]*)\|", table, re.MULTILINE):
+        group = cells[0].strip() or group
+        listed |= dict.fromkeys(re.findall(r"\w+", cells[1].lower()), f"[AFDM]/{group}")
+    assert listed == {name: definition["category"] for name, definition in DEFINITIONS.items()}
+
+
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
@@ -109,6 +118,35 @@ def test_defaults_are_valid_and_equal_pythons(platform, name):
         assert made._stream.channel == afdm.Channel()
 
 
+@pytest.mark.parametrize("name", ["detector", "ep_t_detector", "ep_af_detector"])
+@pytest.mark.parametrize("pilots", ["False", "True"])
+def test_a_chain_of_blocks_as_they_are_dropped_carries_bits(platform, name, pilots):
+    def dropped(name, **settings):
+        return drop(platform, name, {"pilots": pilots}, **settings)[2]
+
+    # EP-AF is for channels that do not move.
+    channel = {"doppler": "0"} if name == "ep_af_detector" else {}
+    emulator = dropped("channel_emulator", seed="1", **channel)
+    detector, probe, graph = dropped(name), dropped("ber_probe"), gr.top_block()
+    bits = np.random.default_rng(0).integers(0, 2, 50 * detector.waveform.bits_per_frame, np.uint8)
+    source = blocks.vector_source_b(bits)
+    graph.connect(source, dropped("modulator"), emulator, detector, probe)
+    graph.connect(source, (probe, 1))
+    if pilots == "False":
+        graph.connect((emulator, 1), (detector, 1))
+    afdm.run(graph)
+    assert probe.frames() == 50 and probe.ber() < 2e-3
+
+
+def test_the_file_blocks_as_they_are_dropped_carry_a_file(platform, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    block, _, transmitter = drop(platform, "file_transmitter")
+    graph = gr.top_block()
+    graph.connect(transmitter, drop(platform, "file_receiver")[2])
+    afdm.run(graph)
+    assert Path("received.bin").read_bytes() == Path(block.params["path"].value).read_bytes()
+
+
 @pytest.mark.parametrize("pilots", ["False", "True"])
 @pytest.mark.parametrize("csi", ["auto", "known"])
 @pytest.mark.parametrize(
@@ -143,6 +181,10 @@ def test_every_detector_is_offered(platform):
     [
         ("modulator", {"waveform": "5"}, "isinstance"),
         ("detector", {"csi": "estimated"}, "pilots"),
+        ("detector", {"iterations": "1001"}, "iterations"),
+        ("detector", {"options": "8"}, "dict"),
+        ("file_receiver", {"waveform": "afdm.Waveform(cpp_len=2, pilots=True)"}, "cpp_len"),
+        ("transmitter", {"waveform": "afdm_waveform_0"}, "pilots"),
         ("channel_emulator", {"model": "eva"}, "prefix_needed"),
         ("channel_emulator", {"num_paths": "10"}, "cpp_len"),
         ("channel_emulator", {"waveform": "None"}, "waveform is not None"),

@@ -35,14 +35,32 @@ REFUSALS = {
     "channel_emulator(None, 'eva', doppler_hz=2e6)": "half the sample rate",
     "channel_emulator(Waveform(16384, 16), 'eva', max_doppler=129)": "at most 128",
     "channel_emulator(None, 'awgn', snr_db=-301)": "from -300",
+    "Channel(freq_offset_hz=2e6)": "1.92e+06",
+    "Channel(iq_gain_db=21)": "to 20",
+    "Channel(iq_phase_deg=-46)": "from -45",
+    "ChannelStream(Channel('awgn'), seed=2**128)": "seed",
+    "detect(Waveform(4096), [0] * 4104, Paths([1], [8], [0]), 1, 'ep-t-paper', k=99)": "most 512",
+    "detect(Waveform(), [0] * 264, Paths([1], [0], [0.5]), 1, 'ep-af')": "ep-t",
+    "ber_sweep('0:100:1e-9')": "1,000 SNRs",
+    "ber_sweep(range(10**12))": "1,000 SNRs",
+    "ber_sweep([201])": "to 200",
+    "ber_sweep('0:99.9:0.1', 'ep-t,mmse,mrc', '4qam,16qam,64qam,256qam')": "10,000 points",
+    "ber_sweep([0], max_frames=10**12 + 1)": "max_frames",
+    "ber_sweep([0], Curve('mmse', label='x' * 201))": "200 printable",
+    "ber_sweep([0], workers=1025)": "to 1024",
+    "SweepResult.load('/dev/zero')": "32 MiB",
+    "link.Transmitter().burst(bytes(8193))": "8192 bytes",
+    "link.Transmitter(samples_per_symbol=33)": "to 32",
+    "link.Receiver(Waveform(256, 20, pilots=True), samples_per_symbol=32)": "8,388,608",
 }
 ATTEMPT = """
 import json, sys
 from gnuradio import afdm
+from gnuradio.afdm import link
 
 for call in json.load(sys.stdin):
     try:
-        eval(call, {name: getattr(afdm, name) for name in dir(afdm)})
+        eval(call, {name: getattr(afdm, name) for name in dir(afdm)} | {"link": link})
         print("accepted", flush=True)
     except ValueError as error:
         print(error, flush=True)

@@ -1,0 +1,57 @@
+"""docs/limits.md states the numbers that the code enforces."""
+
+import re
+from pkgutil import resolve_name
+
+import pytest
+
+import manual
+
+ROWS = re.findall(r"^\| (.*)", (manual.ROOT / "docs/limits.md").read_text(), re.MULTILINE)
+# A constant, and how its row begins.
+CONSTANTS = {
+    "phy.sizing:MAX_N": "`n` |",
+    "phy.sizing:MAX_ESTIMATED_DOPPLER": "`max_doppler`",
+    "phy.sizing:MAX_BAND_ENTRIES": "`n` ×",
+    "phy.detectors.matrices:MAX_DENSE_N": "`ep-dense`",
+    "phy.detectors.printed:MAX_N": "`ep-dense`",
+    "phy.detectors.printed:MAX_ENTRIES": "`ep-af-paper`",
+    "phy.detectors.mrc:MAX_ENTRIES": "`mrc`",
+    "phy.detection:MAX_ITERATIONS": "`iterations`",
+    "phy.execution:MAX_THREADS": "`threads`",
+    "channel.path_list:MOST_PATHS": "Path list",
+    "channel.path_file:LARGEST_FILE": "Path list",
+    "channel.path_file:_LONGEST_LINE": "Path list",
+    "channel.model:LONGEST_DELAY": "Longest delay",
+    "channel.delay_filter:MOST_TAPS": "Filter taps",
+    "channel.tapped_fading:MOST_SPACINGS": "Doppler shift of Jakes",
+    "blocks.detector:_LARGEST_CHANNEL_ITEM": "An item",
+    "blocks.ber_probe:_LONGEST_BACKLOG": "The BER probe",
+    "blocks.transmitter:MAX_QUEUED_BYTES": "PDUs waiting",
+    "sim.snr:MOST_SNRS": "SNRs",
+    "sim.plan:MOST_POINTS": "Points",
+    "sim.curves:LONGEST_LABEL": "A curve's label",
+    "sim.pools:MOST_WORKERS": "Local workers",
+    "sim.formats:LARGEST_FILE": "A results file",
+    "link:MAX_PAYLOAD": "Payload",
+    "link.layout:MAX_SAMPLES_PER_SYMBOL": "Samples a symbol",
+    "link.layout:MAX_BURST_SAMPLES": "The longest burst",
+    "link.tones:MAX_TONES": "Steady tones",
+    "radio.protocol:LARGEST_FILE": "A file to send",
+    "radio.resampling:LARGEST_RATIO": "A recording's sample rate",
+    "radio.sigmf_metadata:LARGEST_METADATA": "SigMF metadata",
+    "radio.sigmf_metadata:MOST_CHANNELS": "SigMF metadata",
+    "radio.sigmf_writer:MOST_CAPTURES": "Breaks",
+    "radio.reassembly:MOST_FILES": "Files in one",
+    "radio.reassembly:MOST_GAPS": "Files in one",
+    "radio.zeromq:LARGEST_MESSAGE": "A ZeroMQ message",
+    "cli.tx:LONGEST_GAP_SAMPLES": "Silence before",
+}
+
+
+@pytest.mark.parametrize("constant", CONSTANTS)
+def test_the_page_has_the_limit(constant):
+    (row,) = (row for row in ROWS if row.startswith(CONSTANTS[constant]))
+    numbers = re.findall(r"(\d+(?:,\d{3})*)( MiB)?", row)
+    stated = [int(digits.replace(",", "")) << (20 if unit else 0) for digits, unit in numbers]
+    assert resolve_name(f"gnuradio.afdm.{constant}") in stated
