@@ -50,6 +50,7 @@ class Air:
         self.overflows_at = []
         self.rate_for = lambda asked: asked
         self.stalls = False
+        self.tuning_elements = ["RF", "BB"]
 
     def arguments_of(self, name):
         return [arguments for called, arguments in self.calls if called == name]
@@ -92,6 +93,7 @@ class _Device:
             "get_frequency": self._frequency,
             "get_antennas": ANTENNAS,
             "list_antennas": ANTENNAS,
+            "list_frequencies": self._air.tuning_elements,
             "has_gain_mode": True,
             "get_gain_range": (real_uhd.meta_range_t if is_uhd else real_soapy.range_t)(*GAINS),
         }.get(name)

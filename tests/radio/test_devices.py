@@ -55,6 +55,13 @@ def test_a_soapy_radio_is_told_every_setting(air):
     assert air.arguments_of("set_frequency") == [(0, 915e6)]
 
 
+def test_an_oscillator_offset_needs_a_digital_mixer(air):
+    air.tuning_elements = ["RF", "CORR"]
+    with pytest.raises(ValueError, match="cannot offset"):
+        sink("soapy:", lo_offset=2e5)
+    assert air.arguments_of("set_frequency") == []
+
+
 def test_by_default_it_transmits_softly_and_listens_at_a_fixed_middle_gain(air):
     sink("soapy:"), source("soapy:")
     assert air.arguments_of("set_gain") == [(0, 0), (0, 38)]

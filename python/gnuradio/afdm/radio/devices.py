@@ -77,6 +77,9 @@ def _open_soapy(soapy: ModuleType, arguments: str, tuning: Tuning, transmit: boo
         raise ValueError(f"{error}; choose one with {flag}") from None
     if tuning.antenna:
         block.set_antenna(0, _antenna(tuning.antenna, block.list_antennas(0)))
+    # Soapy gives the offset to the next tuning element, even if that is a clock correction.
+    if tuning.lo_offset and "BB" not in block.list_frequencies(0):
+        raise ValueError("this radio cannot offset its oscillator; tune beside it and use --shift")
     block.set_frequency(0, tuning.frequency)
     _check_frequency(tuning, block.get_frequency(0))
     gains = block.get_gain_range(0)
