@@ -41,8 +41,9 @@ class _Socket:
         self.socket.maxmsgsize = LARGEST_MESSAGE
         self.socket.ipv6 = "[" in address
         self._monitor = self.socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+            zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED
         )
+        self._peers = 0
         self.has_parted = False
         try:
             if kind == zmq.PUSH:
@@ -56,7 +57,9 @@ class _Socket:
     def watch(self, milliseconds: int = 0) -> None:
         """Bring `has_parted` up to date."""
         while self._monitor.poll(milliseconds):
-            self.has_parted = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            event = recv_monitor_message(self._monitor)["event"]
+            self._peers += -1 if event == zmq.EVENT_DISCONNECTED else 1
+            self.has_parted = self._peers == 0
             milliseconds = 0
 
     def close(self) -> None:
