@@ -213,6 +213,7 @@ def test_a_silent_radio_is_given_up_on(afdm, air):
         ("tx in --to link.cf32", "is the file to send"),
         ("tx in --to link.sigmf-meta", "is the file to send"),
         ("rx --from link.cf32", "either"),
+        ("rx --from link.cf32 --output out --shift 2M", "no signal at"),
         ("rx --from link.cf32 --output in", "is the source"),
         ("rx --from link.sigmf-meta --output ./in", "is the source"),
         ("rx --from link.cf32 --output out --record link.sigmf-meta", "is the source"),
@@ -251,6 +252,14 @@ def test_the_samples_that_metadata_names_are_not_overwritten(afdm, message):
     fields = {"core:datatype": "ci8", "core:dataset": "in"}
     Path("x.sigmf-meta").write_text(json.dumps({"global": fields}))
     assert "is the source" in afdm("rx --from x.sigmf-meta --output in").err
+
+
+def test_a_file_that_could_not_be_written_out_is_not_complete(afdm, message, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(Path.cwd()))
+    afdm("tx in --to x.cf32")
+    heard = afdm("rx --from x.cf32 --output /dev/full --json")
+    assert (heard.status, heard.json["complete"]) == (1, False) and "No space" in heard.err
+    assert Path(heard.json["path"]).read_bytes() == message
 
 
 def test_a_name_cannot_steer_the_terminal(afdm, message):

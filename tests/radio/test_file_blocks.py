@@ -28,7 +28,7 @@ def test_the_block_sends_what_the_command_sends(afdm, message):
 def test_the_block_receives_from_the_command_whole_or_apart(afdm, message, capfd):
     afdm("tx in --to x.cf32")
     run(blocks.file_source(8, "x.cf32", False, 0, 30_000), cut := library.file_receiver("out"))
-    assert not cut.complete() and cut.status().startswith("38%: 1 ok")
+    assert not cut.complete() and cut.status().startswith("38%; 1 ok")
     assert "972-2499" in capfd.readouterr().err and not Path("out").exists()
     run(blocks.file_source(8, "x.cf32"), whole := library.file_receiver("out"))
     assert whole.complete() and Path("out").read_bytes() == message

@@ -57,7 +57,7 @@ def ending(process):
 
 def test_a_megabyte_crosses_zeromq_when_the_sender_starts_first(start, address, tmp_path):
     (tmp_path / "in").write_bytes(data := np.random.default_rng(0).bytes(10**6))
-    sender = start(f"tx in --to {address} --modulation 16qam --code none --packet-size 8000")
+    sender = start(f"tx in --to {address}")
     assert b"waiting for a receiver" in sender.stderr.readline()
     status, out, _ = ending(start(f"rx --from {address} --output out --json"))
     assert (status, json.loads(out)["packets_failed"], ending(sender)[0]) == (0, 0, 0)
@@ -124,7 +124,7 @@ def test_a_signal_keeps_what_arrived(afdm, start, samples, message, stop):
     receiver = start(line, stdin=subprocess.PIPE, stderr=slave)
     receiver.stdin.write(samples[: 8 * 30_000]), receiver.stdin.flush()
     shown = b""
-    while b"38%: 1 ok, 0 lost, SNR" not in shown:  # the live figures
+    while b"38%; 1 ok, 0 lost, SNR" not in shown:  # the live figures
         shown += os.read(terminal, 1000)
     receiver.send_signal(stop)
     assert receiver.wait(60) == 128 + stop

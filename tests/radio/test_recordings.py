@@ -95,6 +95,15 @@ def test_archives(tmp_path, ending):
     assert assert_reads(path).sample_rate == 2e6
 
 
+def test_a_zip_whose_samples_cannot_be_opened_is_refused(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.sigmf.zip", "w") as archive:
+        archive.writestr("x.sigmf-data", b"")
+        archive.write(write_pair(tmp_path), "x.sigmf-meta")
+    path.write_bytes(b"XX" + path.read_bytes()[2:])
+    with pytest.raises(ValueError, match="not a readable SigMF archive"):
+        read(path)
+
+
 def test_an_archive_made_by_the_sigmf_package(tmp_path):
     meta = write_pair(tmp_path, "cf32_le", [{"sample_start": 0}])
     sigmf.sigmffile.fromfile(str(meta)).archive(str(tmp_path / "a.sigmf"))
@@ -153,6 +162,7 @@ def test_metadata_as_an_editor_saves_it(tmp_path, encoding):
         ({"sample_rate": [1]}, "core:sample_rate"),
         ({"num_channels": 10**30}, "core:num_channels"),
         ({"dataset": "../secret"}, "same folder"),
+        ({"dataset": "x" * 300}, "same folder"),
         ({"dataset": "absent.dat"}, "absent.dat, is missing"),
         ({"metadata_only": True}, "no samples"),
         ({"captures": [{"sample_start": 9, "header_bytes": 1}, {"sample_start": 2}]}, "order"),

@@ -41,7 +41,7 @@ class file_receiver(receiver):
 
     def status(self) -> str:
         """One line for a label: how much has arrived, the packet counts and the link's figures."""
-        return f"{self._files.progress()}: {link_figures(self.counters(), self.last_packet())}"
+        return f"{self._files.progress()}; {link_figures(self.counters(), self.last_packet())}"
 
     def on_stop(self) -> None:
         super().on_stop()

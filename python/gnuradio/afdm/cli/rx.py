@@ -9,7 +9,7 @@ import argparse
 import math
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from gnuradio.afdm.cli import tx_rx_options as shared
@@ -38,11 +38,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="where the file goes; - is standard output")
     add("--pattern", action="store_true", help="measure the raw BER of `afdm tx --pattern`")
     add("--record", metavar="RECORDING", help="also save the samples, to a new file")
-    add("--timeout", type=_time_limit, metavar="TIME", help="give up after so long with no packet")
-    add("--duration", type=_time_limit, metavar="TIME", help="listen so long, even past a file")
+    add(
+        "--timeout",
+        type=_time_limit,
+        metavar="TIME",
+        help="give up after so many seconds with no packet (default: never)",
+    )
+    add(
+        "--duration",
+        type=_time_limit,
+        metavar="TIME",
+        help="listen for so many seconds, even after a file is whole",
+    )
     add("--from-rate", type=positive_number, metavar="HZ", help="SOURCE's rate, if not the link's")
-    add("--shift", type=number, default=0.0, metavar="HZ", help="the signal's offset from centre")
-    add("--threads", type=integer(1, 64), default=1, metavar="T", help="default 1")
+    add(
+        "--shift",
+        type=number,
+        default=0.0,
+        metavar="HZ",
+        help="how far above the centre the signal lies (default 0)",
+    )
+    add(
+        "--threads", type=integer(1, 64), default=1, metavar="T", help="of the detector (default 1)"
+    )
     shared.add_shared_arguments(parser, "the middle of the radio's range")
 
 
@@ -50,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
     origin = shared.endpoint_from(args.source, args)
     with usage_errors():
         record = parse_endpoint(args.record) if args.record else None
+    if args.output == "/dev/stdout":
+        args.output = "-"
     output = None if args.output in (None, "-") else Path(args.output).expanduser()
     _check_usage(args, record)
     _check_paths(origin.files or ([0] if origin.is_file else []), output, record)
@@ -126,7 +146,8 @@ def _listener(
         elif packet.crc_ok:
             tally.add(packet.payload)
 
-    return Listener(Listening(link, rate, args.shift), on_packet, args.threads)
+    with usage_errors() if stated or args.shift else nullcontext():
+        return Listener(Listening(link, rate, args.shift), on_packet, args.threads)
 
 
 def _description(args: argparse.Namespace, source: Source, listening: Listening) -> Description:

@@ -19,7 +19,7 @@ _LOSSES = {
     "cut_off": "cut off",
     "unknown_version": "unknown version",
 }
-_NO_FILE = {"path": None, "size": None, "bytes_received": 0, "missing": None}
+_NO_FILE = {"path": None, "size": None, "bytes_received": 0, "missing": None, "id": None}
 
 
 class Report:
@@ -50,7 +50,7 @@ class Report:
             state = (
                 tally.progress() if isinstance(tally, Reassembler) else f"BER {tally.ber or 0:.1e}"
             )
-        return f"{state}: {link_figures(listener.receiver.counters, listener.last_packet)}"
+        return f"{state}; {link_figures(listener.receiver.counters, listener.last_packet)}"
 
     def print(self, progress: Progress) -> None:
         progress.clear()
@@ -76,7 +76,7 @@ class Report:
             return result | {"ber": tally.ber, "bit_errors": tally.errors, "bits": tally.bits}
         leading = tally.leading
         others = [file.summary() for file in tally.files.values() if file is not leading]
-        return _NO_FILE | result | (leading.summary() if leading else {}) | {"other_files": others}
+        return (leading.summary() if leading else _NO_FILE) | result | {"other_files": others}
 
     def _file_lines(self) -> list[str]:
         if isinstance(self._tally, PatternCount):

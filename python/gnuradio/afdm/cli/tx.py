@@ -44,8 +44,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--code", default="conv", metavar="C", help="conv (rate 1/2, the default) or none")
     add("--packet-size", type=integer(protocol.HEADER_SIZE + 1, MAX_PAYLOAD), default=1000,
         metavar="BYTES", help=f"default 1000, at most {MAX_PAYLOAD}")  # fmt: skip
-    add("--gap", type=seconds, default=0.0, metavar="TIME", help="silence before each burst")
-    add("--amplitude", type=positive_number, default=0.25, metavar="A", help="RMS (default 0.25)")
+    add(
+        "--gap",
+        type=seconds,
+        default=0.0,
+        metavar="TIME",
+        help="silence before each burst, such as 2ms (default 0)",
+    )
+    add(
+        "--amplitude",
+        type=positive_number,
+        default=0.25,
+        metavar="A",
+        help="RMS, of full scale (default 0.25)",
+    )
     add("--to-rate", type=positive_number, metavar="HZ", help="DEST's rate, if not the link's")
     shared.add_shared_arguments(parser, "the radio's lowest")
 
@@ -89,7 +101,8 @@ def run(args: argparse.Namespace) -> int:
         except ReceiverLeft as error:
             if not sent.passes:
                 raise ReceiverLeft(f"{error} after {sent.packets:,} of {count:,} packets") from None
-            progress.note(str(error))
+            if sent.passes != args.repeat:
+                progress.note(str(error))
         except KeyboardInterrupt:
             pass  # `main` has noted the signal, and sets the exit status from it
 

@@ -75,6 +75,7 @@ def link_from(args: argparse.Namespace, recorded: Mapping[str, Any] | None = Non
         return LinkSettings.from_values(recorded or {}, vars(args))
     except ValueError as error:
         if recorded:
+            link_from(args)  # the flags may be at fault by themselves
             raise ValueError(f"with the recording's afdm: settings, {error}") from None
         names = r"\b(sample_rate|samples_per_symbol|delay_spread|doppler_hz)\b"
         message = re.sub(names, lambda match: f"--{match[0].replace('_', '-')}", str(error))
