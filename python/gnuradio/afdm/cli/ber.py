@@ -4,7 +4,7 @@ All detectors see the same frames. With --out, the counts are saved as they grow
 command resumes after Ctrl-C or a crash.
 
   afdm ber --snr 0:20:2 --detector ep-t,mmse --out ber.csv --plot ber.png
-  afdm ber --snr 0:20:2 --detector ep-t,ep-t:iterations=2,ofdm:one-tap,ocdm:ep-t,mine.py:detect
+  afdm ber --snr 0:20:2 --detector ep-t,ep-t:iterations=2,ofdm:one-tap,ocdm:ep,mine.py:detect
   afdm ber --load ber.csv --plot ber.pdf
 """
 
@@ -17,9 +17,10 @@ from typing import Any
 
 from gnuradio.afdm.cli.channel_options import add_channel_arguments, channel_from, waveform_from
 from gnuradio.afdm.cli.options import UsageError, integer, note, usage_errors
+from gnuradio.afdm.phy.detectors.registry import DETECTOR_NAMES
 from gnuradio.afdm.sim.curves import MOST_FRAMES
 from gnuradio.afdm.sim.formats import to_json
-from gnuradio.afdm.sim.plan import FRAME_ERRORS, MAX_FRAMES, Plan
+from gnuradio.afdm.sim.plan import FRAME_ERRORS, MAX_FRAMES, Plan, apart_from_offset
 from gnuradio.afdm.sim.plot import check_plot_path
 from gnuradio.afdm.sim.pools import MOST_WORKERS
 from gnuradio.afdm.sim.progress import summary
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, metavar, text in [
         ("--snr", "DB", f"values, and ranges START:STOP:STEP (default {_SNRS})"),
         ("--detector", "D", "each [ofdm:|ocdm:]NAME[:OPTION=VALUE]...; NAME is auto (default), "
-         "ep-t, ep-af, mmse, ..., or FILE.py:FUNCTION"),
+         f"{', '.join(DETECTOR_NAMES[1:])}, ep, or FILE.py:FUNCTION"),
         ("--modulation", "M", "4qam (default), 16qam, 64qam, 256qam"),
     ]:  # fmt: skip
         lists.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=text)
@@ -112,7 +113,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         raise UsageError("--frames takes the place of --frame-errors and --max-frames")
     if args.extend and args.out is None:
         raise UsageError("--extend needs --out")
-    channel = channel_from(args)
+    channel = apart_from_offset(channel_from(args))
     return Plan(
         ",".join(args.snr or [_SNRS]),
         ",".join(args.detector or ["auto"]),

@@ -6,6 +6,7 @@ import io
 import math
 import os
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Sequence
 from itertools import cycle
@@ -14,16 +15,17 @@ from typing import Any
 
 import numpy as np
 from gnuradio.afdm.sim.bound import matched_filter_bound
+from gnuradio.afdm.sim.caption import caption
 from gnuradio.afdm.sim.point import Point
 from gnuradio.afdm.sim.results import SweepResult
 from gnuradio.afdm.sim.store import naming
-from gnuradio.afdm.sim.table import caption
 
 PLOT_TYPES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _SIZE = (7.5, 5.0)
 _MARKERS = "os^Dv<>Ph"
 _LINES = {0: "-", 1: "--", 2: "-.", 3: ":"}
 _MOST_LABELS = 24
+_TITLE_WIDTH = 80
 _NO_ERRORS = "no errors seen"
 _NO_ERRORS_MARK = {"marker": "v", "markersize": 5, "fillstyle": "none", "linestyle": ""}
 
@@ -113,6 +115,7 @@ def plot_result(
     _fit_range(axes, result.points, is_ours)
     if title is None:
         title = ("" if len(modulations) > 1 else f"{modulations[0][:-3]}-QAM, ") + caption(settings)
+        title = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in title.splitlines())
     axes.set_title(plain(title + ("" if result.complete else " (unfinished)")), fontsize="medium")
     crowded = is_ours and len(modulations) * (len(settings["curves"]) + 1) > 7
     finish_axes(axes, **({"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if crowded else {}))

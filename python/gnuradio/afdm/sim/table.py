@@ -6,19 +6,11 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
+from gnuradio.afdm.sim.caption import caption
 from gnuradio.afdm.sim.point import Point
 
 _HEADINGS = ("SNR dB", "BER", "95% interval", "bit errors", "bad frames", "frames", "stopped on")
 _REASONS = {"frame_errors": "errors", "max_frames": "frame limit", "unfinished": "unfinished"}
-
-
-def caption(settings: dict[str, Any]) -> str:
-    waveform = settings["waveform"]
-    csi = " or ".join(sorted({curve["csi"] for curve in settings["curves"]}))
-    return (
-        f"{settings['channel']['model']} channel ({csi}), N = {waveform['n']}, "
-        f"prefix {waveform['cpp_len']}, seed {settings['seed']}"
-    )
 
 
 def table(settings: dict[str, Any], points: Sequence[Point]) -> str:
