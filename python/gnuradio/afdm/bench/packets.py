@@ -1,0 +1,73 @@
+"""The packet receiver's speed, in a flowgraph, on bursts that follow each other directly."""
+
+import time
+from typing import Any, NamedTuple
+
+import gnuradio.blocks as blocks
+import gnuradio.gr as gr
+import numpy as np
+from gnuradio.afdm.blocks.flowgraph import run
+from gnuradio.afdm.blocks.receiver import receiver
+from gnuradio.afdm.channel import Channel, ChannelStream
+from gnuradio.afdm.link import Packet, Transmitter
+from numpy.typing import NDArray
+
+RECORDED_PACKETS = 20
+
+
+class Throughput(NamedTuple):
+    """`received` counts the packets that came out with the right bytes."""
+
+    samples: int
+    seconds: float
+    cpu_seconds: float
+    sent: int
+    received: int
+
+
+def measure_receiver(
+    packets: int = 1000,
+    size: int = 1000,
+    snr_db: float = 20.0,
+    channel: Channel | None = None,
+    threads: int = 1,
+) -> Throughput:
+    """`afdm.receiver` on the default link. `channel` is at 1 MS/s, and by default AWGN."""
+    transmitter, payloads = Transmitter(), random_payloads(RECORDED_PACKETS, size)
+    sent = np.concatenate([transmitter.burst(payload) for payload in payloads])
+    record = through(channel, sent, snr_db, transmitter.symbol_energy)
+    repeats, right = -(-packets // len(payloads)), []
+
+    def check(packet: Packet) -> None:
+        right.append(packet.payload == payloads[packet.sequence])
+
+    times = replay(record, repeats, receiver(threads=threads, on_packet=check))
+    return Throughput(len(record) * repeats, *times, len(payloads) * repeats, sum(right))
+
+
+def random_payloads(count: int, size: int, seed: int = 0) -> list[bytes]:
+    generator = np.random.default_rng(seed)
+    return [generator.bytes(size) for _ in range(count)]
+
+
+def through(
+    channel: Channel | None, sent: NDArray[np.complex64], snr_db: float, energy: float
+) -> NDArray[np.complex64]:
+    channel = channel or Channel("awgn", sample_rate=1e6)
+    return ChannelStream(channel, snr_db=snr_db, signal_power=energy, seed=1).process(sent)
+
+
+def replay(record: NDArray[np.complex64], repeats: int, *chain: Any) -> tuple[float, float]:
+    """Play `record` into a chain of blocks. Returns the seconds on the clock and of CPU time."""
+    source = blocks.vector_source_c(record.tolist(), True)
+    return timed(source, blocks.head(gr.sizeof_gr_complex, len(record) * repeats), *chain)
+
+
+def timed(*chain: Any, beside: tuple[Any, ...] = ()) -> tuple[float, float]:
+    graph = gr.top_block()
+    graph.connect(*chain)
+    if beside:
+        graph.connect(*beside)
+    clock, cpu = time.perf_counter(), time.process_time()
+    run(graph)
+    return time.perf_counter() - clock, time.process_time() - cpu
