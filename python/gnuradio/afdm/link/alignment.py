@@ -78,7 +78,7 @@ class Aligner:
         return matched_filter(samples, oversampling, at.frequency, times, at.step, count)
 
     def _delays_in_reach(self, symbols: int) -> NDArray[np.int_]:
-        """About the mean: as far as echoes and drift can lie, but none that shares another's bins."""
+        """About the mean: as far as echoes and drift can lie, while each has bins of its own."""
         waveform = self._layout.waveform
         reach = waveform.cpp_len - PRECURSOR_TAPS + 1 + round(symbols * MAX_DRIFT)
         reach = min(reach, int(waveform.n / abs(self._bins_per_tap) - 1) // 2)

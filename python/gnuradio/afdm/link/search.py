@@ -21,9 +21,9 @@ MAX_OFFSET = 1 / 8  # cycles a symbol
 # For the power of two neighbouring lags, over the mean. Noise passes it for one chirp about once
 # in 10⁶ lags, and must pass it for both. A longer preamble has more pairs of lags, so it adds ln L.
 _THRESHOLD = 15.0
-_GROUPS = 12  # of lags in a block, for the local mean
-# Over a block's median power in a bin: where a bin is dropped, and where it is surely a tone.
-_DROPPED_BIN, _TONE_BIN = 14.0, 40.0
+_GROUPS = 24  # of lags in a block, for the local mean
+# Over a block's median power in a bin: what is surely a tone, and what is then dropped.
+_TONE_BIN, _DROPPED_BIN = 40.0, 14.0
 _NOISE_CEILING = 2.0  # over the mean power of a block's lags; only more counts as an echo
 _OVERLAP = 4  # symbols at a block's ends in which its neighbour also looks
 _SAMPLES_AT_ONCE = 1 << 16  # stays in the cache
@@ -84,8 +84,10 @@ class PreambleSearch:
         power = _power(spectra)
         some = power[:, :: self._bins // 96]
         median = np.partition(some, 48, axis=1)[:, 48]
-        spectra[power > _DROPPED_BIN * median[:, None]] = 0
-        return spectra, power.max(axis=1) > _TONE_BIN * median
+        has_tones = power.max(axis=1) > _TONE_BIN * median
+        if has_tones.any():
+            spectra[power > np.where(has_tones, _DROPPED_BIN * median, np.inf)[:, None]] = 0
+        return spectra, has_tones
 
     def _pairs(self, spectrum: Samples) -> Iterator[tuple[float, float]]:
         """Lag in symbols and offset in cycles a symbol, for each rising peak with a falling one."""
@@ -129,9 +131,11 @@ def _stands_out(power: Powers, lags_per_symbol: int, threshold: float) -> NDArra
     """Which lags of each row, with the next symbol's, are far above the mean on both sides."""
     rows, size = len(power), power.shape[1] // _GROUPS
     sums = power.reshape(rows, _GROUPS, size).sum(axis=2)
-    ring = np.hstack([sums[:, -1:], sums, sums[:, :1]])
-    # The second term stands for rounding noise, where a block holds exact zeros.
-    local = sums + np.maximum(ring[:, :-2], ring[:, 2:]) + 1e-9 * sums.sum(axis=1, keepdims=True)
+    ring = np.hstack([sums[:, -2:], sums, sums[:, :3]])
+    # Less is taken from before, where a far stronger burst may have ended just ahead of this one.
+    before = (ring[:, :-5] + ring[:, 1:-4] + sums) / 3
+    after = (sums + ring[:, 3:-2] + ring[:, 4:-1] + ring[:, 5:]) / 4
+    rounding_noise = 1e-10 * sums.sum(axis=1, keepdims=True)
+    limit = (np.maximum(before, after) + rounding_noise) * (threshold / size)
     pairs = power + np.hstack([power[:, lags_per_symbol:], power[:, :lags_per_symbol]])
-    limit = local * (threshold / (2 * size))
     return (pairs.reshape(rows, _GROUPS, size) > limit[:, :, None]).reshape(rows, -1)
