@@ -4,6 +4,7 @@ Every call is checked against the signatures of the installed bindings, and the 
 rules for tagged bursts. Behaviour follows the 3.10 sources of usrp_sink_impl and soapy/block_impl.
 """
 
+import itertools
 import re
 from types import SimpleNamespace
 
@@ -51,6 +52,7 @@ class Air:
         self.rate_for = lambda asked: asked
         self.stalls = False
         self.tuning_elements = ["RF", "BB"]
+        self.locks = itertools.repeat(True)
 
     def arguments_of(self, name):
         return [arguments for called, arguments in self.calls if called == name]
@@ -86,6 +88,8 @@ class _Device:
             self._frequency = float(np.clip(float(value), *FREQUENCIES))
         elif name == "set_length_tag_name":
             self._block.length_tag = value
+        elif name == "get_mboard_sensor":
+            return SimpleNamespace(to_bool=lambda: next(self._air.locks))
         return {
             "get_samp_rate": self._rate,
             "get_sample_rate": self._rate,
@@ -94,6 +98,7 @@ class _Device:
             "get_antennas": ANTENNAS,
             "list_antennas": ANTENNAS,
             "list_frequencies": self._air.tuning_elements,
+            "get_mboard_sensor_names": ["ref_locked"],
             "has_gain_mode": True,
             "get_gain_range": (real_uhd.meta_range_t if is_uhd else real_soapy.range_t)(*GAINS),
         }.get(name)

@@ -1,10 +1,11 @@
 """Radios, against stand-ins that check every call and every tag."""
 
 from contextlib import closing
+from itertools import repeat
 
 import numpy as np
 import pytest
-from gnuradio.afdm.radio import device_streams
+from gnuradio.afdm.radio import device_streams, devices
 from gnuradio.afdm.radio.devices import Tuning
 from gnuradio.afdm.radio.endpoints import open_sink, open_source, parse_endpoint
 from gnuradio.afdm.radio.streams import Description
@@ -44,6 +45,18 @@ def test_a_usrp_is_told_every_setting(air):
     assert (request.target_freq, request.rf_freq) == (915e6, 917e6)
     told = {"set_gain": 30, "set_antenna": "TX/RX", "set_clock_source": "gpsdo"}
     assert {name: air.arguments_of(name)[0][0] for name in told} == told
+
+
+def test_a_usrp_is_tuned_only_once_it_has_locked_to_its_reference(air, monkeypatch):
+    air.locks = iter([False, True])
+    sink("uhd:", clock_source="External")
+    assert air.arguments_of("get_mboard_sensor") == [("ref_locked", 0)] * 2
+    monkeypatch.setattr(devices, "LOCK_SECONDS", 0)
+    air.locks = repeat(False)
+    with pytest.raises(RuntimeError, match="did not lock to its external clock"):
+        sink("uhd:", clock_source="external")
+    assert len(air.arguments_of("set_center_freq")) == 1
+    sink("uhd:", clock_source="internal")
 
 
 def test_a_soapy_radio_is_told_every_setting(air):

@@ -1,11 +1,13 @@
 """Opens and tunes a radio through gr-uhd or gr-soapy, and checks that it did as it was told."""
 
+import time
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
 LENGTH_TAG = "packet_len"
+LOCK_SECONDS = 10.0
 _TUNING_TOLERANCE_HZ = 1e3
 
 
@@ -47,7 +49,8 @@ def _open_uhd(uhd: ModuleType, arguments: str, tuning: Tuning, transmit: bool) -
     else:
         block = uhd.usrp_source(arguments, stream)
     if tuning.clock_source:
-        block.set_clock_source(tuning.clock_source, 0)
+        block.set_clock_source(tuning.clock_source.lower(), 0)
+        _await_lock(block, tuning.clock_source.lower())
     block.set_samp_rate(tuning.sample_rate)
     if tuning.antenna:
         block.set_antenna(_antenna(tuning.antenna, block.get_antennas(0)), 0)
@@ -58,6 +61,21 @@ def _open_uhd(uhd: ModuleType, arguments: str, tuning: Tuning, transmit: bool) -
     gains = block.get_gain_range(0)
     block.set_gain(gain := _gain(tuning, gains.start(), gains.stop(), transmit), 0)
     return Radio(block, block.get_samp_rate(), gain)
+
+
+def _await_lock(usrp: Any, clock_source: str) -> None:
+    """gr-uhd looks for the lock only as it opens the device, before a source can be chosen."""
+    sensor = "mimo_locked" if clock_source == "mimo" else "ref_locked"
+    if clock_source == "internal" or sensor not in usrp.get_mboard_sensor_names(0):
+        return
+    deadline = time.monotonic() + LOCK_SECONDS
+    while not usrp.get_mboard_sensor(sensor, 0).to_bool():
+        if time.monotonic() > deadline:
+            raise RuntimeError(
+                f"the radio did not lock to its {clock_source} clock in {LOCK_SECONDS:g} s: "
+                "check the reference, or leave out --clock-source"
+            )
+        time.sleep(0.1)
 
 
 def _open_soapy(soapy: ModuleType, arguments: str, tuning: Tuning, transmit: bool) -> Radio:
