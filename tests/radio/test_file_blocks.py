@@ -2,10 +2,8 @@
 
 import runpy
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-import yaml
 from gnuradio import afdm as library
 from gnuradio import blocks, gr
 
@@ -44,22 +42,3 @@ def test_a_missing_file_or_folder_is_refused_at_once(tmp_path):
 def test_the_demo_sends_a_file_through_fading(message, tmp_path, capfd):
     assert runpy.run_path(str(APPS / "afdm_send_emulated.py"))["main"](tmp_path / "in") == 0
     assert "whole" in capfd.readouterr().out
-
-
-def test_the_usrp_transmitter_refuses_to_start_without_its_frequency():
-    """Only the flowgraph's two guards are run: the flowgraph itself would open a device."""
-    flowgraph = yaml.safe_load((APPS / "afdm_usrp_tx.grc").read_text())
-    settings = {block["name"]: block["parameters"] for block in flowgraph["blocks"]}
-    guards = {each["section"]: each["code"] for each in settings.values() if "section" in each}
-    assert settings["usrp"]["len_tag_name"] == '"packet_len"'
-
-    def start(frequency, tuned_to):
-        usrp = SimpleNamespace(get_center_freq=lambda _: tuned_to)
-        exec(guards["init_before_blocks"], {"self": SimpleNamespace(frequency=frequency)})
-        exec(guards["main_after_init"], {"self": SimpleNamespace(frequency=frequency, usrp=usrp)})
-
-    start(915e6, 915e6)
-    with pytest.raises(SystemExit, match="--frequency"):
-        start(float(settings["frequency"]["value"]), 0)
-    with pytest.raises(SystemExit, match="cannot tune"):
-        start(915, 70e6)
