@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.afdm.link import Transmitter
+from gnuradio.afdm.radio.streams import CHUNK_SAMPLES
 from scipy.signal import resample_poly
 from scipy.special import erfc
 
@@ -150,6 +151,31 @@ def test_the_cure_that_is_named_works(afdm, message, made_with, name, given, cur
     assert afdm(f"rx --from {name} --output out {cure}").status == 0
 
 
+@pytest.mark.parametrize(("name", "cut", "stray"), [("x.cf32", 803, 5), ("x.sc16", 1, 3)])
+def test_a_recording_that_begins_in_mid_sample_is_named(afdm, message, name, cut, stray):
+    afdm(f"tx in --to {name} --gap 1ms")
+    Path(name).write_bytes(rest := Path(name).read_bytes()[cut:])
+    assert f"without the first {stray} of" in afdm(f"rx --from {name} --output out").err
+    Path(name).write_bytes(rest[stray:])
+    assert afdm(f"rx --from {name} --output out").status == 0
+
+
+def test_every_gap_is_listed_unless_json_has_them(afdm, message):
+    Path("in").write_bytes(message[:50])
+    save("x.cf32", *bursts(afdm, "in --packet-size 29")[::2])
+    listed = ", ".join(f"{byte}-{byte}" for byte in range(1, 50, 2))
+    assert afdm("rx --from x.cf32 --output out").out.endswith(f"bytes {listed}\n")
+    heard = afdm("rx --from x.cf32 --output out --json")
+    assert "39-39, and 5 more" in heard.err and len(heard.json["missing"]) == 25
+
+
+@pytest.mark.parametrize("time", ["0.036", "36ms", "0.0006 min", "1e-5h"])
+def test_a_duration_in_any_unit(afdm, message, time):
+    afdm("tx in --to x.cf32 --to-rate 4M")
+    heard = afdm("rx --from x.cf32 --from-rate 4M --output out --json --duration", time)
+    assert heard.json["samples"] == 3 * CHUNK_SAMPLES  # the first whole chunks past 144,000
+
+
 def test_a_signal_off_centre_in_noise_is_found(afdm, message):
     wide = np.pad(resample_poly(np.concatenate(bursts(afdm)), 12, 5), 300_000)
     noise = np.random.default_rng(3).standard_normal(2 * len(wide)).view(complex)
@@ -213,6 +239,9 @@ def test_a_silent_radio_is_given_up_on(afdm, air):
         ("tx in --to link.cf32", "is the file to send"),
         ("tx in --to link.sigmf-meta", "is the file to send"),
         ("rx --from link.cf32", "either"),
+        ("rx --from link.cf32 --output new/", "is a folder"),
+        ("rx --from link.cf32 --output out --timeout 1m", "min or ms"),
+        ("rx --from link.cf32 --output out --record y.bin", "ends in .sigmf-meta"),
         ("rx --from link.cf32 --output out --shift 2M", "no signal at"),
         ("rx --from link.cf32 --output in", "is the source"),
         ("rx --from link.sigmf-meta --output ./in", "is the source"),

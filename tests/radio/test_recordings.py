@@ -140,6 +140,12 @@ def test_captures_with_headers_between_them(tmp_path, offset):
     assert_reads(write_pair(tmp_path, captures=captures, data=b"", **fields))
 
 
+def test_captures_at_different_frequencies_are_named(tmp_path):
+    captures = [{"sample_start": n, "frequency": hz} for n, hz in enumerate([915e6, 868e6, 915e6])]
+    path = write_pair(tmp_path, captures=captures)
+    assert assert_reads(path, note="tuned from 868 to 915 MHz").frequency == 915e6
+
+
 def test_the_first_of_several_channels_is_read(tmp_path):
     meta = write_pair(tmp_path, num_channels=2, data=encoded("ci16_le")[:-4])
     assert_reads(meta, SAMPLES[:-1:2], note="2 channels")
@@ -230,6 +236,13 @@ def test_wav_of_24_bits_with_chunks_before_and_after(tmp_path):
     extra, plain = b"auxi" + struct.pack("<I", 3) + b"abc\0", path.read_bytes()
     path.write_bytes(plain[:36] + extra + plain[36:] + extra)
     assert_reads(path)
+
+
+def test_raw_samples_under_a_wav_name_need_their_type(tmp_path):
+    (path := tmp_path / "x.wav").write_bytes(encoded("ci16_le"))
+    with pytest.raises(ValueError, match="give --format"):
+        read(path)
+    assert_reads(path, sample_type="sc16")
 
 
 def test_a_mono_wav_is_refused(tmp_path):

@@ -48,4 +48,4 @@ class file_receiver(receiver):
         self._files.finish()
         for file in self._files.files.values():
             if not file.whole:
-                print(*file.describe(), sep="\n", file=sys.stderr)
+                print(*file.describe(sys.stderr.isatty()), sep="\n", file=sys.stderr)

@@ -7,9 +7,10 @@ to its end; a radio, a socket or a pipe, until a file is whole.
 
 import argparse
 import math
+import re
 import sys
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 
 from gnuradio.afdm.cli import tx_rx_options as shared
@@ -24,9 +25,14 @@ from gnuradio.afdm.radio.reassembly import Reassembler
 from gnuradio.afdm.radio.recording import Recording
 from gnuradio.afdm.radio.streams import Description, Sink, Source
 
+_LONG_UNITS = {"min": 60, "h": 3600}
+
 
 def _time_limit(text: str) -> float:
-    if (limit := seconds(text)) <= 0:
+    amount, unit = re.findall(r"^(.*?)\s*(min|m|h|)$", text.strip(), re.DOTALL)[0]
+    if unit == "m":
+        raise argparse.ArgumentTypeError(f"{text!r} is ambiguous: write min or ms")
+    if (limit := number(amount) * _LONG_UNITS[unit] if unit else seconds(text)) <= 0:
         raise argparse.ArgumentTypeError(f"must be above 0, not {text!r}")
     return limit
 
@@ -42,13 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--timeout",
         type=_time_limit,
         metavar="TIME",
-        help="give up after so many seconds with no packet (default: never)",
+        help="give up after so long with no packet: 30s, 10min, 8h (default: never)",
     )
     add(
         "--duration",
         type=_time_limit,
         metavar="TIME",
-        help="listen for so many seconds, even after a file is whole",
+        help="listen for so long, even after a file is whole",
     )
     add("--from-rate", type=positive_number, metavar="HZ", help="SOURCE's rate, if not the link's")
     add(
@@ -66,12 +72,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     origin = shared.endpoint_from(args.source, args)
-    with usage_errors():
-        record = parse_endpoint(args.record) if args.record else None
+    record = _record_endpoint(args.record) if args.record else None
     if args.output == "/dev/stdout":
         args.output = "-"
     output = None if args.output in (None, "-") else Path(args.output).expanduser()
-    _check_usage(args, record)
+    _check_usage(args)
     _check_paths(origin.files or ([0] if origin.is_file else []), output, record)
     # Settings that a recording completes are checked once it is open.
     rate = args.from_rate or (0 if origin.is_file else shared.link_from(args).sample_rate)
@@ -111,15 +116,24 @@ def run(args: argparse.Namespace) -> int:
     return 0 if report.succeeded else 1
 
 
-def _check_usage(args: argparse.Namespace, record: Endpoint | None) -> None:
+def _record_endpoint(name: str) -> Endpoint:
+    with suppress(ValueError):
+        if (record := parse_endpoint(name)).path:
+            return record
+    raise UsageError(
+        "--record takes a file that ends in .sigmf-meta, .sigmf, .wav, .cf32, .sc16, .sc8 or .cu8"
+    )
+
+
+def _check_usage(args: argparse.Namespace) -> None:
     if bool(args.output) == args.pattern:
         raise UsageError("give either --output FILE or --pattern (see afdm rx --help)")
     if args.output == "-" and args.json:
         raise UsageError("--output - and --json both need standard output")
     if args.source == "-" and sys.stdin.isatty():
         raise UsageError("--from - reads samples, and standard input is a terminal")
-    if record and record.path is None:
-        raise UsageError("--record takes a file, such as heard.sigmf-meta or heard.sc16")
+    if args.output and args.output.endswith("/"):
+        raise UsageError(f"{args.output} is a folder; name the file to write")
 
 
 def _check_paths(

@@ -81,7 +81,8 @@ class Report:
     def _file_lines(self) -> list[str]:
         if isinstance(self._tally, PatternCount):
             return []
-        lines = [line for file in self._tally.files.values() for line in file.describe()]
+        briefly = self._as_json or self._results.isatty()
+        lines = [line for file in self._tally.files.values() for line in file.describe(briefly)]
         return lines or ["File      not heard, so nothing was written"]
 
     def _remarks(self, result: dict[str, Any]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from gnuradio.afdm.radio.excerpt import (
     occupied_band,
 )
 from gnuradio.afdm.radio.listener import Listener, Listening
-from gnuradio.afdm.radio.recording import Recording
+from gnuradio.afdm.radio.recording import Recording, Span
 from gnuradio.afdm.radio.samples import SampleType
 from gnuradio.afdm.radio.streams import Source
 
@@ -51,6 +51,11 @@ def likely_cause(listener: Listener, source: Source, rate_is_known: bool) -> str
         return "no samples arrived" if source.live else "the recording holds no samples"
     band = occupied_band(samples)
     if not (counters.packets_ok or counters.unknown_version):
+        if stray := _stray_bytes(source, listener.listening):
+            return (
+                "the recording begins in the middle of a sample: it decodes without the first "
+                f"{stray} of its bytes (tail -c +{stray + 1})"
+            )
         readings = [_Reading([], samples, band)] if band else []
         trials = _trials(listener.listening, [*readings, *_other_readings(source)], rate_is_known)
         for flags, trial_samples, listening in islice(trials, _MOST_TRIALS):
@@ -90,12 +95,27 @@ def _other_readings(source: Source) -> Iterator[_Reading]:
         return
     for name in _USUAL_TYPES:
         if (sample_type := SampleType.named(name)) != source.sample_type:
-            loudest = LoudestExcerpt()
-            other = replace(source, sample_type=sample_type, notify=lambda _: None)
-            for chunk in islice(other.chunks(), _SCANNED_CHUNKS):
-                loudest.add(chunk.samples)
-            if band := occupied_band(samples := loudest.samples()):
+            samples = _loudest_of(replace(source, sample_type=sample_type))
+            if band := occupied_band(samples):
                 yield _Reading([f"--format {name}"], samples, band)
+
+
+def _stray_bytes(source: Source, listening: Listening) -> int:
+    """What a cut has left of a sample before the first whole one, if it decodes without that."""
+    if not isinstance(source, Recording) or list(source.spans) != [Span()]:
+        return 0
+    # A file that was cut only at its start still ends with a whole sample.
+    stray = source.files[-1].stat().st_size % source.sample_type.size
+    if stray and _decodes(_loudest_of(replace(source, spans=[Span(stray)])), listening):
+        return stray
+    return 0
+
+
+def _loudest_of(recording: Recording) -> np.ndarray:
+    loudest = LoudestExcerpt()
+    for chunk in islice(replace(recording, notify=lambda _: None).chunks(), _SCANNED_CHUNKS):
+        loudest.add(chunk.samples)
+    return loudest.samples()
 
 
 def _trials(

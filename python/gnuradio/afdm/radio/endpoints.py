@@ -14,7 +14,7 @@ from gnuradio.afdm.radio.recording import Pipe, RawWriter, Recording
 from gnuradio.afdm.radio.samples import CF32, SampleType
 from gnuradio.afdm.radio.sigmf_writer import ArchiveWriter, PairWriter
 from gnuradio.afdm.radio.streams import Description, Notify, Sink, Source
-from gnuradio.afdm.radio.wav import WavWriter, read_wav
+from gnuradio.afdm.radio.wav import WavWriter, is_wav, read_wav
 
 _TCP = re.compile(r"tcp://.+:(\d{1,5})")
 
@@ -133,11 +133,17 @@ def open_source(endpoint: Endpoint, tuning: Tuning | None, notify: Notify) -> So
     return replace(recording, sample_type=endpoint.sample_type or recording.sample_type)
 
 
+def _has_header(endpoint: Endpoint, path: Path) -> bool:
+    if endpoint.kind == Kind.WAV:
+        with path.open("rb") as file:
+            return is_wav(file.read(12))
+    if endpoint.kind == Kind.SIGMF_PAIR:
+        return endpoint.files[0].exists() or not path.exists()
+    return endpoint.kind != Kind.RAW
+
+
 def _recording(endpoint: Endpoint, path: Path, notify: Notify) -> Recording:
-    has_no_header = endpoint.kind == Kind.RAW or (
-        endpoint.kind == Kind.SIGMF_PAIR and path.exists() and not endpoint.files[0].exists()
-    )
-    if endpoint.sample_type and has_no_header:
+    if endpoint.sample_type and not _has_header(endpoint, path):
         return Recording([path], endpoint.sample_type, notify)
     if endpoint.kind == Kind.WAV:
         return read_wav(path, notify)

@@ -21,7 +21,7 @@ from gnuradio.afdm.radio.recording import naming, write_all
 
 MOST_FILES = 64
 MOST_GAPS = 1 << 18
-_LISTED_RANGES = 20
+_BRIEF_RANGES = 20
 
 
 def _create(path: Path) -> Path:
@@ -71,18 +71,20 @@ class IncomingFile:
             with suppress(OSError):  # a full disk cannot always give the file its length
                 os.truncate(self.path, self.key.size)
 
-    def describe(self) -> list[str]:
-        """For a person to read."""
+    def describe(self, briefly: bool) -> list[str]:
+        """For a person to read. `briefly` cuts a long list of gaps short."""
         size, missing = self.key.size, self.arrived.missing(self.key.size)
         if self.whole:
             return [f"File      {self.path}: {size:,} bytes, whole"]
         if not missing:
             return [f"File      {self.path}: DAMAGED, all {size:,} bytes but a wrong hash"]
-        listed = ", ".join(f"{start}-{end - 1}" for start, end in missing[:_LISTED_RANGES])
-        more = len(missing) - _LISTED_RANGES
+        shown = missing[:_BRIEF_RANGES] if briefly else missing
+        listed = ", ".join(f"{start}-{end - 1}" for start, end in shown)
+        if more := len(missing) - len(shown):
+            listed += f", and {more:,} more ranges"
         return [
             f"File      {self.path}: INCOMPLETE, {self.arrived.total:,} of {size:,} bytes",
-            f"Missing   bytes {listed}" + (f", and {more:,} more ranges" if more > 0 else ""),
+            f"Missing   bytes {listed}",
         ]
 
     def summary(self) -> dict[str, Any]:

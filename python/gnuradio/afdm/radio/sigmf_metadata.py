@@ -35,6 +35,8 @@ class Metadata:
     captures: Sequence[tuple[int, int]]
     """The first sample of each, and the bytes of header before it."""
     trailing_bytes: int
+    frequencies: Sequence[float]
+    """The different centres that the captures name, in their order."""
 
     def spans(self, file_size: int) -> list[Span]:
         """Where the samples are. Captures with no header between them are one run."""
@@ -67,13 +69,16 @@ def parse_metadata(data: bytes) -> Metadata:
         raise ValueError("core:metadata_only says that this recording has no samples")
     if not isinstance(datatype := field("core:datatype"), str):
         raise ValueError("core:datatype is missing")
+    frequencies = _frequencies(captures)
+    centre = frequencies[0] if frequencies else None
     return Metadata(
         SampleType.named(datatype),
-        Description(_rate(field("core:sample_rate")), _frequency(captures), _link(fields)),
+        Description(_rate(field("core:sample_rate")), centre, _link(fields)),
         _count("core:num_channels", field("core:num_channels"), 1, MOST_CHANNELS),
         _dataset(field("core:dataset")),
         _captures(captures, _count("core:offset", field("core:offset"))),
         _count("core:trailing_bytes", field("core:trailing_bytes")),
+        frequencies,
     )
 
 
@@ -118,9 +123,9 @@ def _count(key: str, value: Any, low: int = 0, high: int = _LARGEST_INDEX) -> in
     return int(number)
 
 
-def _frequency(captures: list[dict[str, Any]]) -> float | None:
-    frequency = _number(captures[0].get("core:frequency")) if captures else math.nan
-    return frequency if abs(frequency) <= 1e12 else None
+def _frequencies(captures: list[dict[str, Any]]) -> list[float]:
+    named = (_number(each.get("core:frequency")) for each in captures)
+    return list(dict.fromkeys(frequency for frequency in named if abs(frequency) <= 1e12))
 
 
 def _dataset(name: Any) -> str | None:

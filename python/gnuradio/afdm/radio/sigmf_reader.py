@@ -88,6 +88,11 @@ def read_archive(path: Path, notify: Notify) -> Recording:
 def _recording(files: list[Path], metadata: Metadata, size: int, notify: Notify) -> Recording:
     if metadata.channels > 1:
         notify(f"{files[0]} has {metadata.channels} channels; reading the first")
+    if len(centres := metadata.frequencies) > 1:
+        notify(
+            f"{files[0]} has captures tuned from {min(centres) / 1e6:.9g} to "
+            f"{max(centres) / 1e6:.9g} MHz; each is searched at its own centre, plus any --shift"
+        )
     spans, description = metadata.spans(size), metadata.description
     return Recording(files, metadata.sample_type, notify, description, spans, metadata.channels)
 
