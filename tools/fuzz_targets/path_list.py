@@ -16,6 +16,7 @@ def seeds():
         "% delay gain doppler_hz\n0   0.8 - 0.1i   0\n3   0.0 + 0.5i  -2.5e1\n",
         "delay\tgain_re\tgain_im\tphase_deg\r0\t1\t0\t90\r2.5\t0.1\t-0.2\t0\r",
         "0+0i,0.8-0.1i\n3+0i,0+0.5i\n",
+        'delay,power,note\n(ns),dB,\n0,0,"two\nlines"\n30,-1.5,\n',
     ]
     return [*(text.encode() for text in texts), texts[0].encode("utf-16")]
 

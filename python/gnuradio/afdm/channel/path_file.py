@@ -25,6 +25,9 @@ _COMMENT = "#%"
 _SHEET_ERROR = re.compile(r'#(?:[A-Z¡¿/0]{3,}[!?]|N/?[ADV]|##+)"?[\t;|, ]+"?[-+(]?[\d.#]')
 _LABEL = re.compile(r"(?:unnamed.*|(?:path|tap|ray|cluster|row)?(?:no|nr|number|index|id)?)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+# Only a cell that starts after a separator and is closed like one may hold a line break: a stray
+# quotation mark must not swallow the paths below it.
+_LINE = re.compile(r'((?:(?<=[\t;|,])"[^"\n]{0,500}(?:\n[^"\n\d][^"\n]{0,500}){1,20}"|[^\n])*)\n')
 _HEADER_HELP = "such as delay_ns,power_db or delay_samples,gain,doppler_hz"
 
 Row = tuple[int, list[str]]
@@ -57,12 +60,14 @@ def read_path_file(path: Path) -> PathList:
 def parse_path_file(data: bytes) -> PathList:
     if len(data) > LARGEST_FILE:
         raise ValueError(f"a path list may have at most {LARGEST_FILE:,} bytes")
-    lines = list(enumerate(re.split(r"\r*\n|\r", _decode(data)), 1))
+    lines = _lines(_decode(data))
     for number, line in lines:
         if len(line) > _LONGEST_LINE:
             raise ValueError(f"line {number} is longer than {_LONGEST_LINE} characters")
     names, separator, body = _find_header(lines)
     rows = [(number, _cells(line, separator)) for number, line in body if _has_data(line)]
+    if rows and (with_units := _with_units(names, rows[0][1])):
+        names, rows = with_units, rows[1:]
     if not rows:
         raise ValueError("no paths follow the header")
     for number, cells in rows:
@@ -93,6 +98,34 @@ def _decode(data: bytes) -> str:
         text = data.decode("cp1252", "replace")
     text = re.sub("[\ufeff\u200b\x1a\0]", "", text)
     return re.sub("[\u2212\u2013]", "-", re.sub("[\xa0\u202f\u2009]", " ", text))
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Each line with its number. One that breaks inside a quoted cell is joined up again."""
+    lines, number = [], 1
+    for line in _LINE.findall(re.sub(r"\r*\n|\r", "\n", text) + "\n"):
+        lines.append((number, line.replace("\n", " ")))
+        number += 1 + line.count("\n")
+    return lines
+
+
+def _with_units(names: list[str], cells: list[str]) -> list[str] | None:
+    """The names with the units of the row below them, if it is such a row."""
+    units = [cell.strip("-()[] ") for cell in cells]
+    if not any(units) or any(re.search(r"[\d#]", unit) for unit in units):
+        return None
+    joined = []
+    for name, unit in zip(names, units + [""] * len(names), strict=False):
+        meaning = column_meaning(name)
+        if not unit or meaning is None:
+            joined.append(name)
+        elif not meaning[1]:
+            joined.append(f"{name} ({unit})")
+        elif column_meaning(f"{meaning[0]} ({unit})") == meaning:
+            joined.append(name)
+        else:
+            raise ValueError(f"column {name[:40]!r} has another unit below it, {unit[:20]!r}")
+    return joined
 
 
 def _has_data(line: str) -> bool:
@@ -155,9 +188,9 @@ def _is_wanted(name: str, index: int, rows: list[Row]) -> bool:
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:
     """The mark that the file's unambiguous numbers use. `1,090` alone could be either."""
-    marks = {
-        mark for cell in cells if not _GROUPED.fullmatch(cell) for mark in ".," if mark in cell
-    }
+    # A spreadsheet keeps a complex number as text, so its marks may be another locale's.
+    telling = [c for c in cells if not (_GROUPED.fullmatch(c) or re.search("[ij]", c.lower()))]
+    marks = {mark for cell in telling for mark in ".," if mark in cell}
     if len(marks) > 1:
         raise ValueError("the numbers mix decimal points and decimal commas")
     if marks:
@@ -181,4 +214,8 @@ def _number(cell: str, mark: str | None, line: int, name: str) -> complex:
     try:
         return complex(text)
     except ValueError:
-        raise ValueError(f"line {line}: {cell[:40]!r} in column {name!r} is not a number") from None
+        has_unit = re.search(r"\d ?(?:[mµμun]?s|k?hz|db|deg|°)$", cell.lower())
+        cure = "; a unit belongs in the column's name" if has_unit else ""
+        raise ValueError(
+            f"line {line}: {cell[:40]!r} in column {name[:40]!r} is not a number{cure}"
+        ) from None
