@@ -122,3 +122,14 @@ def test_noise_has_the_stated_power():
 def test_wrong_settings_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         afdm.Channel(**arguments).check(WAVEFORM)
+
+
+def test_a_frequency_offset_widens_the_waveform_but_not_the_channel():
+    def largest_shift(waveform):
+        paths = channel.fade(waveform, np.ones((100, waveform.frame_len)), seed=1)[1]
+        return np.abs(paths.dopplers).max()
+
+    channel = afdm.Channel(freq_offset_hz=15e3)
+    assert channel.waveform().max_doppler == 2
+    assert largest_shift(channel.waveform()) == pytest.approx(1, abs=0.01)
+    assert largest_shift(afdm.Waveform(max_doppler=0.5)) == pytest.approx(0.5, abs=0.01)

@@ -172,7 +172,8 @@ class Channel(Radio):
 
     def fading(self, waveform: Waveform | None, seed: int) -> PathFading | TappedFading:
         """A realisation of the propagation model, at the start of a stream."""
-        doppler = self._doppler(*((waveform.n, waveform.max_doppler) if waveform else (None, 0)))
+        n, fills = (waveform.n, self._range_to_fill(waveform)) if waveform else (None, 0)
+        doppler = self._doppler(n, fills)
         fading: PathFading | TappedFading
         if self.model in _PAPER_PATHS:
             if waveform is None:
@@ -217,6 +218,11 @@ class Channel(Radio):
         if self.model in LTE:
             return np.array(LTE[self.model].delays) * 1e-9 * self.sample_rate
         return self.paths.delay_samples(self.sample_rate) if self.paths else np.zeros(1)
+
+    def _range_to_fill(self, waveform: Waveform) -> float:
+        """The paper's channel leaves the room that `waveform()` adds for a frequency offset."""
+        offset = abs(self.freq_offset_hz) / self.sample_rate * waveform.n
+        return min(waveform.max_doppler, max(waveform.max_doppler - offset, 1.0))
 
     def _doppler(self, n: int | None, papers_default: float) -> float:
         """The largest Doppler shift in cycles a sample, for frames of `n` symbols."""
