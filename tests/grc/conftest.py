@@ -17,7 +17,7 @@ def grc_environment(tmp_path_factory):
     used = set(re.findall(r"id: (\w+)", "".join(path.read_text() for path in flowgraphs)))
     for path in (Path(gr.prefix()) / "share/gnuradio/grc/blocks").glob("*.yml"):
         found = re.search(r"^id: *(\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
-        if ".domain." in path.name or (found and found[1] in {"options", *used}):
+        if ".domain." in path.name or (found and found[1].rstrip("_") in {"options", *used}):
             (library / path.name).symlink_to(path)
     return os.environ | {
         "HOME": str(home),
