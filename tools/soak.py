@@ -1,0 +1,199 @@
+"""Runs the receiver block for a long time on a stream that is broken in every way a radio can.
+
+Bursts of random length, modulation and code come in episodes, each with its own SNR, frequency
+offset and drift. Faults fall anywhere, also on the sample before or after a burst. The run fails on
+a wrong packet, a lost burst that no fault touched, growing memory, or two minutes without progress.
+"""
+
+import argparse
+import faulthandler
+import sys
+import time
+from collections import Counter, deque
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from gnuradio import afdm, gr
+from gnuradio.afdm.link import DEFAULT_WAVEFORM, MAX_PAYLOAD, Transmitter
+
+BURSTS_IN_EPISODE = 24
+FAULTS_IN_EPISODE = 8
+FAULTS = ("zeros", "dropped samples", "gain step", "NaN or Inf", "noise burst")
+# With the SNR from which noise alone should lose none of a million packets.
+MODES = {
+    ("4qam", "conv"): 12,
+    ("4qam", "none"): 20,
+    ("16qam", "conv"): 18,
+    ("64qam", "conv"): 24,
+    ("256qam", "conv"): 30,
+}
+STALL_SECONDS = 120
+WARM_UP = 0.2  # of the run
+MOST_GROWTH = 1.1
+
+
+@dataclass
+class Sent:
+    sequence: int
+    payload: bytes
+    begin: int
+    end: int
+    disturbed: bool = False
+
+
+class Air:
+    """Makes the episodes, and judges the packets that come out of the receiver."""
+
+    def __init__(self, seed):
+        self.random = np.random.default_rng(seed)
+        self.transmitters = {
+            (modulation, code): Transmitter(replace(DEFAULT_WAVEFORM, modulation=modulation), code)
+            for modulation, code in MODES
+        }
+        self.in_flight = deque()
+        self.sequence = 0
+        self.counts, self.faults = Counter(), Counter()
+
+    def episode(self):
+        samples, bursts = self._clean_episode()
+        kept = np.ones(len(samples), bool)
+        for name in self.random.choice(FAULTS, FAULTS_IN_EPISODE).tolist():
+            begin, end = self._place(name, bursts, len(samples))
+            self._damage(name, samples, kept, begin, end)
+            self.faults[name] += 1
+            for burst in bursts:
+                burst.disturbed |= begin < burst.end and burst.begin < end
+        self.in_flight += bursts
+        return samples[kept]
+
+    def _clean_episode(self):
+        random, snr_db = self.random, self.random.uniform(12, 40)
+        modes = [mode for mode, least in MODES.items() if least <= snr_db]
+        channel = afdm.Channel(
+            "awgn",
+            sample_rate=1e6,
+            freq_offset_hz=random.uniform(-20e3, 20e3),
+            clock_ppm=random.uniform(-50, 50),
+        )
+        energy = self.transmitters[modes[0]].symbol_energy
+        seed = int(random.integers(1 << 62))
+        stream = afdm.ChannelStream(channel, snr_db=snr_db, signal_power=energy, seed=seed)
+        pieces, bursts, position = [], [], 0
+        for _ in range(BURSTS_IN_EPISODE):
+            longest = random.choice([100, 1500, MAX_PAYLOAD], p=[0.2, 0.6, 0.2])
+            payload = random.bytes(int(random.integers(longest + 1)))
+            mode = modes[random.integers(len(modes))]
+            burst = self.transmitters[mode].burst(payload, self.sequence)
+            begin, end = (position + np.array([0, len(burst)])) * stream.rate + stream.bulk_delay
+            bursts.append(Sent(self.sequence, payload, int(begin), int(end)))
+            idle = random.integers(30_000) * random.integers(2)
+            pieces += [burst, np.zeros(idle, np.complex64)]
+            position += len(burst) + idle
+            self.sequence += 1
+        return stream.process(np.concatenate([*pieces, np.zeros(100, np.complex64)])), bursts
+
+    def _place(self, name, bursts, count):
+        length = 0 if name == "gain step" else int(30_000 ** self.random.random())
+        beside = bursts[self.random.integers(len(bursts))]
+        anywhere = self.random.integers(count)
+        begin = self.random.choice([beside.begin - length, beside.end, anywhere, anywhere])
+        return max(begin, 0), min(begin + length, count)
+
+    def _damage(self, name, samples, kept, begin, end):
+        random = self.random
+        with np.errstate(invalid="ignore"):
+            if name == "gain step":
+                samples[begin:] *= 10 ** (random.uniform(-30, 30) / 20)
+            elif name == "dropped samples":
+                kept[begin:end] = False
+            elif name == "noise burst":
+                level = np.abs(np.nan_to_num(samples[begin:end], posinf=0, neginf=0)).max(initial=0)
+                noise = random.standard_normal(2 * (end - begin), np.float32).view(np.complex64)
+                samples[begin:end] += noise * level * 10 ** (random.uniform(-10, 20) / 20)
+            else:
+                samples[begin:end] = 0 if name == "zeros" else random.choice([np.nan, np.inf])
+
+    def arrived(self, packet):
+        self.give_up_before(packet.sequence)
+        sent = self.in_flight[0] if self.in_flight else None
+        if sent and (sent.sequence, sent.payload) == (packet.sequence, packet.payload):
+            self._count(self.in_flight.popleft(), "received")
+        else:
+            self.counts["wrong"] += 1
+
+    def give_up_before(self, sequence):
+        while self.in_flight and self.in_flight[0].sequence < sequence:
+            self._count(self.in_flight.popleft(), "lost")
+
+    def _count(self, sent, outcome):
+        self.counts[f"{'disturbed' if sent.disturbed else 'undisturbed'}, {outcome}"] += 1
+        if outcome == "lost" and not sent.disturbed:
+            print(f"undisturbed burst {sent.sequence} was lost", flush=True)
+
+
+class Source(gr.sync_block):
+    """Plays episodes until `total` samples have gone, and notes the memory in use at each."""
+
+    def __init__(self, air, total):
+        super().__init__("soak_source", [], [np.complex64])
+        self.air, self.total = air, total
+        self.made, self.rest = 0, np.zeros(0, np.complex64)
+        self.peak_megabytes = [0.0] * 10  # for each tenth of the run
+
+    def work(self, inputs, outputs):
+        if not len(self.rest):
+            if self.made >= self.total:
+                return -1
+            self._next_episode()
+        count = min(len(outputs[0]), len(self.rest))
+        outputs[0][:count], self.rest = self.rest[:count], self.rest[count:]
+        return count
+
+    def _next_episode(self):
+        faulthandler.dump_traceback_later(STALL_SECONDS, exit=True)
+        tenth, peaks = 10 * self.made // self.total, self.peak_megabytes
+        if not peaks[tenth]:
+            print(f"{self.made:,} samples, {self.air.sequence:,} bursts", flush=True)
+        self.rest = self.air.episode()
+        self.made += len(self.rest)
+        peaks[tenth] = max(peaks[tenth], resident_megabytes())
+
+
+def resident_megabytes():
+    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=float, default=1e9)
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    air, graph = Air(args.seed), gr.top_block()
+    source, receiver = Source(air, int(args.samples)), afdm.receiver(on_packet=air.arrived)
+    graph.connect(source, receiver)
+    afdm.run(graph)
+    air.give_up_before(air.sequence)
+
+    peaks, counts = source.peak_megabytes, air.counts
+    warm = round(WARM_UP * len(peaks))
+    print(f"{receiver.counters().samples:,} samples in {time.process_time():.0f} CPU-seconds")
+    print("faults:", ", ".join(f"{name} {air.faults[name]:,}" for name in FAULTS))
+    for kind in ("undisturbed", "disturbed"):
+        received, lost = counts[f"{kind}, received"], counts[f"{kind}, lost"]
+        print(f"{kind} bursts: {received:,} received, {lost:,} lost")
+    print(f"wrong packets: {counts['wrong']}")
+    print("peak MiB in each tenth of the run:", *(f"{peak:.0f}" for peak in peaks))
+    failures = {
+        "wrong packets": counts["wrong"],
+        "undisturbed bursts lost": counts["undisturbed, lost"],
+        "memory grew": max(peaks[warm:]) > MOST_GROWTH * max(peaks[:warm]),
+        "the stream ended early": receiver.counters().samples < args.samples,
+    }
+    if any(failures.values()):
+        sys.exit("FAILED: " + ", ".join(name for name, failed in failures.items() if failed))
+    print("passed")
+
+
+if __name__ == "__main__":
+    main()
