@@ -118,3 +118,14 @@ def test_a_burst_directly_after_a_step_of_gain(step_db):
     gains = np.resize([1, 10 ** (step_db / 20)], len(sent))
     pieces = [air([burst], 15, seed=i) * gains[i] for i, burst in enumerate(bursts(sent))]
     assert_all_arrive(sent, np.concatenate(pieces))
+
+
+@pytest.mark.parametrize("louder_db", [10, 20, 30, 60, 120])
+@pytest.mark.parametrize("length", [20, 200, 2000])
+def test_a_burst_directly_between_far_louder_noises(louder_db, length):
+    sent, pieces = payloads(16, 10), []
+    for i, burst in enumerate(bursts(sent)):
+        noise = air([np.zeros(length)], 3 - louder_db, seed=i)
+        quiet = air([np.zeros(1000), burst], 12, seed=100 + i, freq_offset_hz=20e3)
+        pieces += [quiet[: 7 * i], noise, quiet[1000:], noise]
+    assert_all_arrive(sent, np.concatenate(pieces))

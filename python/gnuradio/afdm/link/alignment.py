@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.afdm.link.layout import Layout
-from gnuradio.afdm.link.pulse import Samples, matched_filter
+from gnuradio.afdm.link.pulse import Samples, matched_filter, power_of
 from gnuradio.afdm.phy.sizing import PRECURSOR_TAPS
 from numpy.typing import NDArray
 from scipy import fft
@@ -54,14 +54,16 @@ class Aligner:
         starts = self._starts(np.arange(surveyed) * (frames - 1) // max(surveyed - 1, 1))
         taps = at.tap + self._delays_in_reach(layout.frame_start(frames))
         echoes = self._pilot_echoes(samples, at, starts + waveform.cpp_len, taps)
-        cell = self._doppler_cell(echoes.sum(axis=(0, 1, 2)))
-        echoes = echoes[..., cell]
-        if not (total := echoes.sum()) > 0:
+        spectrum = np.einsum("ijkl->l", echoes)
+        cell = self._doppler_cell(spectrum)
+        if not (total := float(spectrum[cell].sum())) > 0:
             return at
         half_bins = np.arange(-self._cell, self._cell)[cell]
-        shift = float(echoes.sum(axis=(0, 1, 2)) @ half_bins / total) / (2 * waveform.n * at.step)
+        shift = float(spectrum[cell] @ half_bins) / (total * 2 * waveform.n * at.step)
         delays = (taps - at.tap + np.array([[0], [0.5]])).ravel()
-        profiles = echoes.sum(axis=3).reshape(surveyed, -1) * (surveyed / total)
+        profiles = np.einsum("ijkl->ijk", echoes[..., cell]).reshape(surveyed, -1) * (
+            surveyed / total
+        )
         times = starts + waveform.frame_len / 2
         delay, drift = self._fit_line(times, delays, profiles)
         tap = self._best_tap(at.tap, delays - (delay + drift * times)[:, None], profiles)
@@ -95,7 +97,7 @@ class Aligner:
         centres = np.rint(-2 * self._bins_per_tap * taps).astype(int)
         bins = (centres[:, None] + np.arange(-self._cell, self._cell)) % (2 * n)
         spectra = fft.fft(symbols * self._dechirp, 2 * n).take(bins, axis=1)
-        excess = spectra.real**2 + spectra.imag**2 - _DATA_CEILING * levels[:, None, None]
+        excess = power_of(spectra) - _DATA_CEILING * levels[:, None, None]
         return np.maximum(excess, 0).astype(np.float64).reshape(len(starts), 2, *bins.shape)
 
     def _doppler_cell(self, spectrum: Reals) -> slice:
@@ -103,7 +105,7 @@ class Aligner:
         width = self._cell
         gaps = np.convolve(spectrum[: width + 2], [1, 2, 1], "valid")
         off_centre = (np.arange(1, width + 1) / (width / 2) - 1) ** 2
-        first = 1 + int((gaps + gaps.mean() * off_centre).argmin())
+        first = 1 + int((gaps + gaps.sum() / width * off_centre).argmin())
         return slice(first, first + width)
 
     def _fit_line(self, times: Reals, delays: Reals, profiles: Reals) -> tuple[float, float]:
@@ -111,13 +113,16 @@ class Aligner:
         power = profiles.sum(axis=1)
         means = profiles @ delays / np.maximum(power, 1e-12)
         # The preamble is one more point: it is where the delay was last 0.
-        times = np.append(times, self._layout.preamble_len / 2)
-        means, weights = np.append(means, 0), np.append(np.minimum(power, 1), 1)
-        mid_time, mid_delay = weights @ times / weights.sum(), weights @ means / weights.sum()
+        points = np.empty((3, len(times) + 1))
+        points[:, :-1] = times, means, np.minimum(power, 1)
+        points[:, -1] = self._layout.preamble_len / 2, 0, 1
+        times, means, weights = points
+        total = float(weights.sum())
+        mid_time, mid_delay = weights @ times / total, weights @ means / total
         times, means = times - mid_time, means - mid_delay
         spread, trend = weights @ times**2, weights @ (times * means)
         misfit = weights @ means**2 - trend**2 / max(spread, 1e-12)
-        variance = (misfit + (0.02 * self._layout.waveform.cpp_len) ** 2) / weights.sum()
+        variance = (misfit + (0.02 * self._layout.waveform.cpp_len) ** 2) / total
         drift = float(trend / (spread + variance / _USUAL_DRIFT**2))
         drift = min(max(drift, -2 * MAX_DRIFT), 2 * MAX_DRIFT)
         return float(mid_delay - drift * mid_time), drift
@@ -131,5 +136,6 @@ class Aligner:
         power = np.bincount(whole - whole.min(), profiles.ravel())
         choices = np.arange(PRECURSOR_TAPS, last + 1)
         places = choices[:, None] + whole.min() + np.arange(len(power))
-        outside = np.clip(np.maximum(PRECURSOR_TAPS - places, places - last), 0, PRECURSOR_TAPS + 1)
+        outside = np.maximum(PRECURSOR_TAPS - places, places - last)
+        outside = np.minimum(np.maximum(outside, 0), PRECURSOR_TAPS + 1)
         return int(choices[(outside**2 @ power + 1e-3 * np.abs(choices - usual)).argmin()])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.afdm.link import coding
-from gnuradio.afdm.link.alignment import Aligner, Alignment
+from gnuradio.afdm.link.alignment import Aligner, Alignment, Reals
 from gnuradio.afdm.link.buffer import SampleBuffer
 from gnuradio.afdm.link.header import HEADER_BYTES, Header, UnknownFormat, parse_header
 from gnuradio.afdm.link.layout import LEAD, Layout
@@ -85,10 +85,11 @@ class BurstDecoder:
             group = [i for i, header in enumerate(headers) if header.modulation == modulation]
             frames = [self._payload_frames(bursts[i], headers[i]) for i in group]
             detection = self._detectors[modulation](np.concatenate(frames))
+            figures = _frame_figures(detection)
             ends = np.cumsum([len(part) for part in frames])
             for i, part, end in zip(group, frames, ends, strict=True):
                 rows = slice(end - len(part), end)
-                packets[i] = self._packet(bursts[i], headers[i], detection, rows)
+                packets[i] = self._packet(bursts[i], headers[i], detection, figures, rows)
         return [packets[i] for i in range(len(bursts))]
 
     def _samples(self, burst: Burst, remove_tones: bool) -> Samples:
@@ -142,14 +143,14 @@ class BurstDecoder:
         burst.alignment = self.aligner.refine(samples, burst.alignment, first + count)
         return self.aligner.frames(samples, burst.alignment, first, count)
 
-    def _packet(self, burst: Burst, header: Header, detection: Detection, rows: slice) -> Packet:
+    def _packet(
+        self, burst: Burst, header: Header, detection: Detection, figures: Reals, rows: slice
+    ) -> Packet:
         payload, crc_ok = header.decode_payload(detection.llr[rows].ravel())
-        waveform, at, estimate = self._layout.waveform, burst.alignment, detection.estimate
-        assert estimate is not None
-        powers, shifts = estimate.power[rows], estimate.mean_doppler[rows]
-        power = float(powers.sum()) + _TINY
-        shift = float(powers @ shifts) / power
-        variance = float(powers @ (estimate.doppler_spread[rows] ** 2 + (shifts - shift) ** 2))
+        waveform, at = self._layout.waveform, burst.alignment
+        power, noise, first, second = figures[rows].sum(axis=0).tolist()
+        power, noise = power + _TINY, noise + _TINY
+        shift = first / power
         spacing_hz = self._sample_rate / (waveform.n * at.step)
         return Packet(
             payload=payload,
@@ -157,12 +158,21 @@ class BurstDecoder:
             sequence=header.sequence,
             modulation=header.modulation,
             code=header.code,
-            snr_db=10 * math.log10(power / (float(estimate.noise_var[rows].sum()) + _TINY)),
+            snr_db=10 * math.log10(power / noise),
             freq_offset_hz=at.frequency * self._sample_rate + shift * spacing_hz,
-            doppler_spread_hz=math.sqrt(variance / power) * spacing_hz,
+            doppler_spread_hz=math.sqrt(max(second / power - shift**2, 0)) * spacing_hz,
             clock_ppm=(at.step / self._layout.samples_per_symbol - 1) * 1e6,
-            level_db=10 * math.log10(power / len(powers)),
+            level_db=10 * math.log10(power / (rows.stop - rows.start)),
             swapped_iq=burst.mirrored,
             position=burst.begin + round(at.time - LEAD * at.step),
             symbols=detection.symbols[rows, waveform._data].ravel(),
         )
+
+
+def _frame_figures(detection: Detection) -> Reals:
+    """A row for each frame: power, noise, and the power times the two moments of its Doppler."""
+    estimate = detection.estimate
+    assert estimate is not None
+    power, shift = estimate.power, estimate.mean_doppler
+    square = estimate.doppler_spread**2 + shift**2
+    return np.column_stack([power, estimate.noise_var, power * shift, power * square])

@@ -14,6 +14,12 @@ _TIMES_PER_SYMBOL = 256
 Samples = NDArray[np.complex64]
 
 
+def power_of(values: Samples) -> NDArray[np.float32]:
+    """|values|², where the last axis is contiguous."""
+    squares = np.square(values.view(np.float32))
+    return squares[..., ::2] + squares[..., 1::2]
+
+
 def root_raised_cosine(times: NDArray[np.float64]) -> NDArray[np.float64]:
     """Of unit energy, at `times` in symbols. As a sum of sincs it has no points of 0/0."""
     flat = (1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * times)

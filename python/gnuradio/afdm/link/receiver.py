@@ -15,7 +15,7 @@ from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import ArrayLike
 
 _SAMPLES_AT_ONCE = 1 << 19
-# Symbols kept on each side of a burst, for the filter and errors of timing, and the most that are
+# Symbols kept after a burst's last frame, for the filter and errors of timing, and the most that are
 # added for drift. Together they stay within the zeros that end a burst.
 _MARGIN, _DRIFT_MARGIN = 16, 24
 
@@ -95,7 +95,8 @@ class Receiver:
             self._searched += ((len(samples) - search.block_len) // search.hop + 1) * search.hop
 
     def _new_burst(self, preamble: Preamble) -> Burst:
-        begin = max(int(preamble.time) - _MARGIN * self.samples_per_symbol, self._buffer.begin)
+        # With no margin, which could hold the end of something far stronger.
+        begin = max(int(preamble.time), self._buffer.begin)
         alignment = self._decoder.aligner.nominal(preamble.time - begin, preamble.frequency)
         return Burst(preamble, begin, self._end(preamble, self._layout.header_frames), alignment)
 

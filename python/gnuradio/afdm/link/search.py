@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.afdm.link.layout import Layout
-from gnuradio.afdm.link.pulse import Samples
+from gnuradio.afdm.link.pulse import Samples, power_of
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
@@ -25,6 +25,7 @@ _GROUPS = 24  # of lags in a block, for the local mean
 # Over a block's median power in a bin: what is surely a tone, and what is then dropped.
 _TONE_BIN, _DROPPED_BIN = 40.0, 14.0
 _NOISE_CEILING = 2.0  # over the mean power of a block's lags; only more counts as an echo
+_LOUDER_PAST = 3.0  # over the mean power at a block's end
 _OVERLAP = 4  # symbols at a block's ends in which its neighbour also looks
 _SAMPLES_AT_ONCE = 1 << 16  # stays in the cache
 
@@ -66,10 +67,13 @@ class PreambleSearch:
         found = []
         for first in range(0, len(blocks), batch):
             spectra, has_tones = self._spectra(blocks[first : first + batch])
-            rising = _power(fft.ifft(spectra * self._templates[0], overwrite_x=True))
-            for block in np.flatnonzero(_stands_out(rising, 1, self._threshold).any(axis=1)):
-                start = position + (first + int(block)) * self.hop
-                for lag, offset in sorted(self._pairs(spectra[block])):
+            rising = power_of(fft.ifft(spectra * self._templates[0], overwrite_x=True))
+            likely = np.flatnonzero(_stands_out(rising, 1, self._threshold).any(axis=1)).tolist()
+            if not likely:
+                continue
+            for block, powers, peaks in zip(likely, *self._correlate(spectra[likely]), strict=True):
+                start = position + (first + block) * self.hop
+                for lag, offset in sorted(self._pairs(powers, peaks)):
                     time = start + lag * self._oversampling
                     if time > self._latest + self.hop / 8:
                         self._latest = time
@@ -79,9 +83,13 @@ class PreambleSearch:
 
     def _spectra(self, blocks: NDArray[np.float32]) -> tuple[Samples, NDArray[np.bool_]]:
         """One symbol rate of each block's spectrum without its tones, and whether it had any."""
-        whole = fft.fft((blocks * self._taper).view(np.complex64), overwrite_x=True)
-        spectra = np.hstack([whole[:, : self._bins // 2], whole[:, -self._bins // 2 :]])
-        power = _power(spectra)
+        tapered = (blocks * self._taper).view(np.complex64)
+        _limit_louder_past(blocks, tapered)
+        whole = fft.fft(tapered, overwrite_x=True)
+        spectra = np.concatenate(
+            [whole[:, : self._bins // 2], whole[:, -self._bins // 2 :]], axis=1
+        )
+        power = power_of(spectra)
         some = power[:, :: self._bins // 96]
         median = np.partition(some, 48, axis=1)[:, 48]
         has_tones = power.max(axis=1) > _TONE_BIN * median
@@ -89,18 +97,25 @@ class PreambleSearch:
             spectra[power > np.where(has_tones, _DROPPED_BIN * median, np.inf)[:, None]] = 0
         return spectra, has_tones
 
-    def _pairs(self, spectrum: Samples) -> Iterator[tuple[float, float]]:
+    def _correlate(self, spectra: Samples) -> tuple[Powers, Powers]:
+        """Power by (block, chirp, lag), and the same with zeros but for the peaks."""
+        half = self._bins // 2
+        products = spectra[:, None] * self._templates
+        # Two lags a symbol make the centre of a peak exact.
+        padded = np.zeros((len(spectra), 2, 4 * half), np.complex64)
+        padded[..., :half], padded[..., -half:] = products[..., :half], products[..., half:]
+        powers = power_of(fft.ifft(padded, overwrite_x=True))
+        peaks = _stands_out(powers.reshape(-1, 4 * half), 2, self._threshold)
+        return powers, powers * peaks.reshape(powers.shape)
+
+    def _pairs(self, powers: Powers, peaks: Powers) -> Iterator[tuple[float, float]]:
         """Lag in symbols and offset in cycles a symbol, for each rising peak with a falling one."""
         bins, length = self._bins, self._length
-        # Two lags a symbol make the centre of a peak exact.
-        products, padded = spectrum * self._templates, np.zeros((2, 2 * bins), np.complex64)
-        padded[:, : bins // 2], padded[:, -bins // 2 :] = np.hsplit(products, 2)
-        powers = _power(fft.ifft(padded, overwrite_x=True))
-        rising, falling = powers * _stands_out(powers, 2, self._threshold)
+        rising, falling = peaks
         reach = round(4 * MAX_OFFSET * length) + 2 * self._echoes
         while rising[peak := int(rising.argmax())] > 0:
             near = np.arange(peak - reach, peak + reach + 1)
-            np.put(rising, near, 0, mode="wrap")
+            rising.put(near, 0, mode="wrap")
             partners = falling.take(near, mode="wrap")
             if partners.any():
                 up = self._centre(powers[0], peak)
@@ -113,9 +128,20 @@ class PreambleSearch:
         """The centroid, in symbols, of the echoes around `peak`."""
         lags = np.arange(peak - 2 * self._echoes, peak + 2 * self._echoes + 1)
         near = power.take(lags, mode="wrap").astype(np.float64)
-        floor = min(_NOISE_CEILING * float(power.mean()), near.max() / 2)
+        floor = min(_NOISE_CEILING * float(power.sum()) / len(power), float(near.max()) / 2)
         weights = np.maximum(near - floor, 0)
         return float(weights @ lags / weights.sum()) / 2
+
+
+def _limit_louder_past(blocks: NDArray[np.float32], tapered: Samples) -> None:
+    """Clip what would drown a weak preamble just after it. That burst fills a block's last third."""
+    thirds = blocks.reshape(len(blocks), 3, -1)
+    levels = np.einsum("ijk,ijk->ij", thirds, thirds) / (thirds.shape[2] // 2)
+    ceilings = _LOUDER_PAST * levels[:, 2]
+    rows = np.flatnonzero((np.maximum(levels[:, 0], levels[:, 1]) > ceilings) & (ceilings > 0))
+    if len(rows):
+        ceilings = ceilings[rows, None]
+        tapered[rows] *= np.sqrt(ceilings / np.maximum(power_of(tapered[rows]), ceilings))
 
 
 def _soft_ends(size: int, ramp: float) -> NDArray[np.float64]:
@@ -123,19 +149,16 @@ def _soft_ends(size: int, ramp: float) -> NDArray[np.float64]:
     return np.sin(np.pi / 2 * np.minimum(from_end / ramp, 1)) ** 2
 
 
-def _power(values: Samples) -> Powers:
-    return values.real**2 + values.imag**2
-
-
 def _stands_out(power: Powers, lags_per_symbol: int, threshold: float) -> NDArray[np.bool_]:
     """Which lags of each row, with the next symbol's, are far above the mean on both sides."""
     rows, size = len(power), power.shape[1] // _GROUPS
-    sums = power.reshape(rows, _GROUPS, size).sum(axis=2)
-    ring = np.hstack([sums[:, -2:], sums, sums[:, :3]])
+    sums = np.einsum("ijk->ij", power.reshape(rows, _GROUPS, size))
+    ring = np.concatenate([sums[:, -2:], sums, sums[:, :3]], axis=1)
     # Less is taken from before, where a far stronger burst may have ended just ahead of this one.
     before = (ring[:, :-5] + ring[:, 1:-4] + sums) / 3
     after = (sums + ring[:, 3:-2] + ring[:, 4:-1] + ring[:, 5:]) / 4
     rounding_noise = 1e-10 * sums.sum(axis=1, keepdims=True)
     limit = (np.maximum(before, after) + rounding_noise) * (threshold / size)
-    pairs = power + np.hstack([power[:, lags_per_symbol:], power[:, :lags_per_symbol]])
+    pairs = np.concatenate([power[:, lags_per_symbol:], power[:, :lags_per_symbol]], axis=1)
+    pairs += power
     return (pairs.reshape(rows, _GROUPS, size) > limit[:, :, None]).reshape(rows, -1)

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from gnuradio.afdm.link.pulse import Samples
-from numpy.lib.stride_tricks import sliding_window_view
+from gnuradio.afdm.link.pulse import Samples, power_of
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -29,7 +29,7 @@ def without_tones(samples: Samples, piece: int, samples_per_symbol: int) -> Samp
 
 def _without_dc(samples: Samples, samples_per_symbol: int) -> Samples:
     """The signal has a small mean of its own, which must stay: dense QAM would miss it."""
-    mean = samples.mean()
+    mean = complex(samples.sum()) / len(samples)
     some = samples[:: len(samples) // 512 | 1]
     power = np.vdot(some, some).real / len(some)
     return (
@@ -42,16 +42,16 @@ def _without_dc(samples: Samples, samples_per_symbol: int) -> Samples:
 def _strongest_tone(samples: Samples, piece: int, samples_per_symbol: int) -> float | None:
     """Its frequency in cycles a sample, to a fraction of a bin."""
     stride = max(piece // 2, len(samples) // _MOST_PIECES)
-    spectra = fft.fft(
-        sliding_window_view(samples, piece)[::stride] * _hann(piece), overwrite_x=True
-    )
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
+    parts, count = samples.view(np.float32), (len(samples) - piece) // stride + 1
+    pieces = as_strided(parts, (count, 2 * piece), (stride * samples.itemsize, parts.itemsize))
+    spectra = fft.fft((pieces * _hann(piece)).view(np.complex64), overwrite_x=True)
+    power = power_of(spectra).sum(axis=0)
     medians = np.sort(power.reshape(-1, _NEIGHBOURS))[:, _NEIGHBOURS // 2]
     ring = np.concatenate([medians[-1:], medians, medians[:1]])
     floor = np.maximum(np.maximum(ring[:-2], ring[2:]), medians).repeat(_NEIGHBOURS)
     # Noise passes this about once in a million bins. A tone must also be strong enough to matter.
-    limit = floor * (1 + 5 / len(spectra) ** 0.5 + 14 / len(spectra))
-    excess = power - np.maximum(limit, 0.1 * samples_per_symbol * power.mean())
+    limit = floor * (1 + 5 / count**0.5 + 14 / count)
+    excess = power - np.maximum(limit, 0.1 * samples_per_symbol / piece * float(power.sum()))
     peak = int(excess.argmax())
     if excess[peak] <= 0:
         return None
@@ -84,4 +84,5 @@ def _carrier(frequency: float, count: int) -> Samples:
 
 @lru_cache(maxsize=8)
 def _hann(size: int) -> NDArray[np.float32]:
-    return (np.sin(np.pi * np.arange(size) / size) ** 2 / size).astype(np.float32)
+    """Each weight twice, for I and Q."""
+    return (np.sin(np.pi * np.arange(size) / size) ** 2 / size).astype(np.float32).repeat(2)
