@@ -173,17 +173,17 @@ def test_empty_and_cut_off_inputs_end(kept, cut_off):
     assert run(afdm.transmitter(packets=[]), afdm.receiver()) == [[]]
 
 
-def test_an_rx_time_tag_resynchronises():
+def test_the_tags_of_an_overflow_resynchronise():
     cut, whole = bursts([bytes(1000), b"after the overflow"])
     samples = np.concatenate([cut[:5000], np.zeros(30_000), whole])
     counters = []
-    for key in ("rx_time", "other"):
+    for key in ("rx_time", "rx_rate", "other"):
         tags = [gr.python_to_tag((5000, pmt.intern(key), pmt.PMT_T, pmt.PMT_F))]
         receiver = afdm.receiver()
         (pdus,) = run(blocks.vector_source_c(samples, False, 1, tags), receiver)
         assert data_of(pdus) == [b"after the overflow"]
         counters.append((receiver.counters().cut_off, receiver.counters().crc_failed))
-    assert counters == [(1, 0), (0, 1)]
+    assert counters == [(1, 0), (1, 0), (0, 1)]
 
 
 @pytest.mark.parametrize("keep_failed", [False, True])

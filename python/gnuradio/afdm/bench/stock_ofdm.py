@@ -30,6 +30,7 @@ USED_CARRIERS = 52
 THRESHOLD = 0.8
 _LENGTH_TAG = "packet_length"
 _BYTES_PER_SYMBOL = 12
+_LONGEST_PACKET = 4095
 
 
 class Transmitter(digital.ofdm_tx):
@@ -72,10 +73,11 @@ def transmit(payloads: Sequence[bytes], cp_len: int = CP_LEN) -> NDArray[np.comp
     return bursts / np.sqrt(np.mean(np.abs(bursts) ** 2))
 
 
-def receive(samples: NDArray[np.complex64], size: int, **settings: Any) -> list[bytes]:
+def receive(samples: NDArray[np.complex64], **settings: Any) -> list[bytes]:
     """The packets in `samples`. `settings` are those of Receiver."""
     sink = _PacketSink()
-    replay(np.pad(samples, (0, 1 << 15)), 1, Receiver(size, **settings), sink.block)
+    # A damaged header can ask for any length, and one that did not fit would stall the chain.
+    replay(np.pad(samples, (0, 1 << 15)), 1, Receiver(_LONGEST_PACKET, **settings), sink.block)
     return sink.packets()
 
 

@@ -12,11 +12,12 @@ from gnuradio.afdm.phy.waveform import Waveform
 _BUFFER_SAMPLES = 1 << 20
 _PLOTTED_SYMBOLS = 1024
 _LINK_FIGURES = ("snr_db", "freq_offset_hz", "doppler_spread_hz")
-_RX_TIME = pmt.intern("rx_time")
+# Sources send these after an overflow; Soapy without a hardware clock sends only the second.
+_BREAK_TAGS = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
 
 class receiver(Block):
-    """Decodes the bursts in a stream, and starts afresh at each `rx_time` tag.
+    """Decodes the bursts in a stream, and starts afresh at each `rx_time` or `rx_rate` tag.
 
     Message ports:
         pdus: Each good packet, with `Packet.metadata()` as its dictionary.
@@ -61,7 +62,9 @@ class receiver(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples, read = inputs[0], self.nitems_read(0)
-        tags = self.get_tags_in_window(0, 0, len(samples), _RX_TIME)
+        tags = [
+            tag for key in _BREAK_TAGS for tag in self.get_tags_in_window(0, 0, len(samples), key)
+        ]
         first, *later = np.split(samples, sorted({tag.offset - read for tag in tags}))
         self._deliver(self._modem.feed(first))
         for piece in later:

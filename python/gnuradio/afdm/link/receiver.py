@@ -15,8 +15,8 @@ from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import ArrayLike
 
 _SAMPLES_AT_ONCE = 1 << 19
-# Symbols kept after a burst's last frame, for the filter and errors of timing, and the most that are
-# added for drift. Together they stay within the zeros that end a burst.
+# Symbols kept after a burst's last frame, for the filter and errors of timing, and the most that
+# are added for drift. Together they stay within the zeros that end a burst.
 _MARGIN, _DRIFT_MARGIN = 16, 24
 
 

@@ -134,7 +134,7 @@ class PreambleSearch:
 
 
 def _limit_louder_past(blocks: NDArray[np.float32], tapered: Samples) -> None:
-    """Clip what would drown a weak preamble just after it. That burst fills a block's last third."""
+    """Clip what would drown a weak preamble just after it, whose burst fills the last third."""
     thirds = blocks.reshape(len(blocks), 3, -1)
     levels = np.einsum("ijk,ijk->ij", thirds, thirds) / (thirds.shape[2] // 2)
     ceilings = _LOUDER_PAST * levels[:, 2]
