@@ -66,7 +66,11 @@ def _working_copy(example: Path) -> Path:
     if copy.exists():
         note(f"Opening the {copy} that is already in this folder.")
     elif os.access(".", os.W_OK):
-        shutil.copyfile(example, copy)
+        try:
+            shutil.copyfile(example, copy)
+        except BaseException:
+            copy.unlink(missing_ok=True)  # or the next run would open half an example
+            raise
         note(f"Copied the example to ./{copy}.")
     else:
         return example
