@@ -158,6 +158,13 @@ def test_metadata_as_an_editor_saves_it(tmp_path, encoding):
     assert assert_reads(meta).sample_rate == 2e6
 
 
+@pytest.mark.parametrize(("encoding", "author"), [("cp932", "ソフト表"), ("big5", "許功")])
+def test_metadata_whose_characters_hold_a_backslash(tmp_path, encoding, author):
+    path = write_pair(tmp_path, author="NAME")
+    path.write_text(path.read_text().replace("NAME", author), encoding)
+    assert assert_reads(path).sample_rate == 2e6
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [

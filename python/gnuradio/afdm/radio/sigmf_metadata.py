@@ -8,6 +8,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -91,15 +92,29 @@ _NEEDED = [
 def _document(data: bytes) -> dict[str, Any]:
     if len(data) > LARGEST_METADATA:
         raise ValueError(f"SigMF metadata may have at most {LARGEST_METADATA:,} bytes")
-    # Only free text, which is not used, can be in a legacy code page.
-    text = data.decode(json.detect_encoding(data), "replace").strip().rstrip("\0\x1a")
     try:
-        document = json.loads(text, strict=False)
+        document = _json(data)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the metadata is not valid JSON: {error}") from None
     if not isinstance(document, dict):
         raise ValueError("this is not SigMF metadata, which is one JSON object")
     return document
+
+
+def _json(data: bytes) -> Any:
+    """Only free text, which is not used, can be in a legacy code page."""
+
+    def load(text: str) -> Any:
+        return json.loads(text.strip().rstrip("\0\x1a"), strict=False)
+
+    text = data.decode(json.detect_encoding(data), "replace")
+    try:
+        return load(text)
+    except json.JSONDecodeError:
+        # In Shift JIS, GBK and Big5, a character's second byte may be that of a backslash.
+        with suppress(json.JSONDecodeError):
+            return load(re.sub(rb"[\x80-\xff]\\", b"?", data).decode(errors="replace"))
+        raise
 
 
 def _number(value: Any) -> float:
