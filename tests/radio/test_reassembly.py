@@ -83,6 +83,15 @@ def test_files_of_one_size_are_never_mixed(tmp_path):
     assert files == {"out": DATA, "out.2": DATA[::-1], "out.partial": bytes(1000)}
 
 
+def test_further_files_are_numbered_in_a_row(tmp_path):
+    whole = [packets(DATA[:size])[0] for size in (1, 2, 3, 4)]
+    begun = [packets(DATA[:size])[0] for size in (201, 202, 203)]
+    assert sorted(receive(tmp_path, whole + begun)[1]) == [
+        *("out", "out.2", "out.3", "out.4"),
+        *("out.partial", "out.partial.2", "out.partial.3"),
+    ]
+
+
 def test_what_is_not_a_piece_is_counted_and_writes_nothing(tmp_path):
     good = packets(DATA)[9]
     heard = [b"", b"AFT", good[:27], good[:28], good + b"x", b"hello" * 9, b"AFT\x02" + good[4:]]

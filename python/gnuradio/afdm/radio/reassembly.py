@@ -26,14 +26,14 @@ _BRIEF_RANGES = 20
 
 def _create(path: Path) -> Path:
     """A new, empty file called `path`, or else `path`.2, `path`.3 and so on."""
-    names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(2))
+    candidate, numbers = path, itertools.count(2)
     while True:
         try:
-            path.touch(exist_ok=False)
+            candidate.touch(exist_ok=False)
         except FileExistsError:
-            path = next(names)
+            candidate = path.with_name(f"{path.name}.{next(numbers)}")
         else:
-            return path
+            return candidate
 
 
 class IncomingFile:
