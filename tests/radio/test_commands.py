@@ -3,6 +3,7 @@
 import json
 import math
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -289,6 +290,24 @@ def test_a_file_that_could_not_be_written_out_is_not_complete(afdm, message, mon
     heard = afdm("rx --from x.cf32 --output /dev/full --json")
     assert (heard.status, heard.json["complete"]) == (1, False) and "No space" in heard.err
     assert Path(heard.json["path"]).read_bytes() == message
+
+
+@pytest.mark.parametrize(
+    ("stream", "line", "status"),
+    [
+        ("stdout", "rx --from x.cf32 --output out", 0),
+        ("stderr", "rx --from x.cf32 --output out", 0),
+        ("stdout", "rx --from x.cf32 --output -", 2),
+        ("stdin", "rx --from - --output out", 2),
+        ("stdout", "tx in --to -", 2),
+        ("stdin", "tx - --to y.cf32", 2),
+    ],
+)
+def test_a_closed_standard_stream_matters_only_if_it_is_named(afdm, message, stream, line, status):
+    afdm("tx in --to x.cf32")
+    with mock.patch(f"sys.{stream}", None):
+        done = afdm(line)
+    assert done.status == status and ("closed" in done.err) == bool(status)
 
 
 def test_a_name_cannot_steer_the_terminal(afdm, message):

@@ -138,7 +138,14 @@ def test_a_signal_ends_a_sender_that_waits(start, address, message):
     sender = start(f"tx in --to {address}")
     sender.stderr.readline()
     sender.terminate()
-    assert ending(sender)[0] == 128 + signal.SIGTERM
+    status, out, _ = ending(sender)
+    assert status == 128 + signal.SIGTERM and "only 0 of 3 packets" in out
+
+
+def test_standard_output_is_not_appended_to_the_source(start, samples):
+    with Path("x.cf32").open("ab") as source:
+        status, _, err = ending(start("rx --from x.cf32 --output -", stdout=source))
+    assert status == 2 and "is the source" in err and Path("x.cf32").read_bytes() == samples
 
 
 def limited_to(size):

@@ -77,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
         args.output = "-"
     output = None if args.output in (None, "-") else Path(args.output).expanduser()
     _check_usage(args)
-    _check_paths(origin.files or ([0] if origin.is_file else []), output, record)
+    written = 1 if args.output == "-" else output
+    _check_paths(origin.files or ([0] if origin.is_file else []), written, record)
     # Settings that a recording completes are checked once it is open.
     rate = args.from_rate or (0 if origin.is_file else shared.link_from(args).sample_rate)
 
@@ -91,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
         hearing = stack.enter_context(ExitStack())
         hearing.callback(source.close)
         if isinstance(source, Recording):  # its metadata may name a file of its own
-            _check_paths(list(source.files), output, record)
+            _check_paths(list(source.files), written, record)
         listener = _listener(args, origin, source, tally)
         report = Report(listener, tally, args.json, results_on_stderr=args.output == "-")
         try:
@@ -130,14 +131,16 @@ def _check_usage(args: argparse.Namespace) -> None:
         raise UsageError("give either --output FILE or --pattern (see afdm rx --help)")
     if args.output == "-" and args.json:
         raise UsageError("--output - and --json both need standard output")
-    if args.source == "-" and sys.stdin.isatty():
-        raise UsageError("--from - reads samples, and standard input is a terminal")
+    if args.source == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise UsageError("--from - reads samples, and standard input is a terminal or closed")
+    if args.output == "-" and sys.stdout is None:
+        raise UsageError("--output - needs standard output, which is closed")
     if args.output and args.output.endswith("/"):
         raise UsageError(f"{args.output} is a folder; name the file to write")
 
 
 def _check_paths(
-    read: list[Path] | list[int], output: Path | None, record: Endpoint | None
+    read: list[Path] | list[int], output: Path | int | None, record: Endpoint | None
 ) -> None:
     outputs, recorded = [output] if output else [], record.files if record else []
     shared.refuse_overwriting([*outputs, *recorded], read, "is the source; choose another name")

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from gnuradio.afdm.cli.options import printable
-from gnuradio.afdm.cli.tx_rx_options import Progress
+from gnuradio.afdm.cli.tx_rx_options import Progress, is_terminal
 from gnuradio.afdm.radio import protocol, reassembly
 from gnuradio.afdm.radio.listener import FIGURES, Listener, PatternCount, link_figures
 from gnuradio.afdm.radio.reassembly import Reassembler
@@ -44,6 +44,8 @@ class Report:
 
     def progress_line(self) -> str:
         listener, tally = self._listener, self._tally
+        if not listener.samples:
+            return "waiting for samples"
         if listener.last_packet is None:
             state = f"nothing in {listener.samples / listener.listening.rate:.1f} s of samples"
         else:
@@ -81,7 +83,7 @@ class Report:
     def _file_lines(self) -> list[str]:
         if isinstance(self._tally, PatternCount):
             return []
-        briefly = self._as_json or self._results.isatty()
+        briefly = self._as_json or is_terminal(self._results)
         lines = [line for file in self._tally.files.values() for line in file.describe(briefly)]
         return lines or ["File      not heard, so nothing was written"]
 

@@ -107,10 +107,10 @@ def run(args: argparse.Namespace) -> int:
             pass  # `main` has noted the signal, and sets the exit status from it
 
     result = {"bytes": size, **vars(sent), "seconds": sent.samples / sink.sample_rate}
-    summary = (
-        f"Sent      {size:,} bytes × {sent.passes}, in {sent.packets:,} packets: "
-        f"{result['seconds']:.3g} s of signal"
-    )
+    what = f"{size:,} bytes × {sent.passes}, in {sent.packets:,} packets"
+    if not sent.passes:
+        what = f"only {sent.packets:,} of {count:,} packets"
+    summary = f"Sent      {what}: {result['seconds']:,.2f} s of signal"
     print(json.dumps(result) if args.json else summary, file=_results(destination))
     return 0
 
@@ -124,8 +124,10 @@ def _check_usage(args: argparse.Namespace, destination: Endpoint) -> None:
     if (args.file is None) == (args.pattern is None):
         raise UsageError("give either a FILE or --pattern (see afdm tx --help)")
     to_pipe = destination.is_file and destination.path is None
-    if to_pipe and sys.stdout.isatty():
-        raise UsageError("--to - writes samples, and standard output is a terminal")
+    if to_pipe and (sys.stdout is None or sys.stdout.isatty()):
+        raise UsageError("--to - writes samples, and standard output is a terminal or closed")
+    if args.file == "-" and sys.stdin is None:
+        raise UsageError("- names standard input, which is closed")
     if args.repeat == _FOREVER and any(f.is_file() or not f.exists() for f in destination.files):
         raise UsageError("--repeat forever would fill the disk; give a number")
     if args.file:

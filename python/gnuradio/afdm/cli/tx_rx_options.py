@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from gnuradio.afdm.cli.channel_options import seconds
 from gnuradio.afdm.cli.options import (
@@ -89,6 +89,11 @@ def tuning_from(args: argparse.Namespace, sample_rate: float) -> Tuning | None:
     return Tuning(frequency=args.frequency, sample_rate=sample_rate, **settings)
 
 
+def is_terminal(stream: IO[str] | None) -> bool:
+    """Python has None for a standard stream that was closed when it started."""
+    return stream is not None and stream.isatty()
+
+
 def refuse_overwriting(written: Iterable[Path | int], kept: Iterable[Path | int], why: str) -> None:
     """Takes paths and file descriptors, and sees through links and other spellings."""
     identities = {_identity(file) for file in kept} - {None}
@@ -108,7 +113,7 @@ class Progress:
     """One line on a terminal, redrawn. Elsewhere, a line every few seconds."""
 
     def __init__(self) -> None:
-        self._on_terminal = sys.stderr.isatty()
+        self._on_terminal = is_terminal(sys.stderr)
         self._interval = 0.2 if self._on_terminal else _LOG_SECONDS
         self._due = time.monotonic() + self._interval
 
