@@ -123,6 +123,21 @@ def test_a_later_protocol_version_is_reported_as_that(afdm):
     assert heard.status == 1 and "protocol version 7" in heard.err
 
 
+def test_a_later_burst_format_is_reported_as_that(afdm, message):
+    with mock.patch("gnuradio.afdm.link.header.FORMAT_VERSION", 2):
+        afdm("tx in --to x.cf32")
+    heard = afdm("rx --from x.cf32 --output out")
+    assert heard.status == 1 and "3 unknown version" in heard.out and "version 2" in heard.err
+
+
+def test_nan_and_infinity_do_not_stay_in_the_tuner(afdm, message):
+    clean = np.concatenate(bursts(afdm, "in --to-rate 2M"))
+    shifted = clean * 1j ** (np.arange(len(clean)) % 4)
+    save("x.cf32", np.repeat([np.nan, np.inf, 0], 2000), shifted)
+    heard = afdm("rx --from x.cf32 --from-rate 2M --shift 500k --output out")
+    assert (heard.status, heard.err) == (0, "")
+
+
 def test_swapped_i_and_q_decode_and_are_named(afdm, message):
     samples = np.concatenate(bursts(afdm))
     save("x.cf32", samples.imag + 1j * samples.real)
