@@ -93,6 +93,10 @@ def test_a_gain_is_the_distance_between_two_curves():
     (claim,) = gain_claims(results)
     assert claim.ours == "5.5 ± 0.2 dB (14.00 and 19.50 dB)"
 
+    stuck = results[STATIC, "4qam", "mmse"]
+    results[STATIC, "4qam", "mmse"] = replace(stuck, points=stuck.points[:1])
+    assert gain_claims(results)[0].ours == "mmse gets no lower than 1.0e-03 (17.5 dB)"
+
 
 @pytest.mark.parametrize(
     ("channel", "detector", "least", "most"),

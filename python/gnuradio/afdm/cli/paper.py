@@ -1,7 +1,7 @@
 """Draw every data figure of the paper, and print its claims beside our measurements.
 
 The counts are saved in the folder as they grow, and the same command resumes after Ctrl-C or a
-crash. The quick run takes about two minutes on two cores.
+crash. The quick run takes about four minutes on two cores, and --full about ten.
 
   afdm paper --out figures
   afdm paper --out figures --full
@@ -21,6 +21,9 @@ from gnuradio.afdm.sim.paper.experiments import MOVING, STATIC, run_sweeps, seed
 from gnuradio.afdm.sim.plot import check_plot_path, save_figure
 from gnuradio.afdm.sim.pools import MOST_WORKERS
 
+_LEGEND = """\
+± is a 95% margin, and the brackets hold the two SNRs. With k=256 nothing is cut.
+The manual's docs/results.md explains where we differ from the paper."""
 _FILES = {
     "sparsity": (f"sparsity-{STATIC}", f"sparsity-{MOVING}"),
     STATIC: (f"ber-{STATIC}",),
@@ -62,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
         note(f"The same command resumes from {counts}.")
         raise
     if claims:
-        print(claims_table(claims), end="\n\n")
-    print(f"Seed {seed}:", *(path.name for paths in parts.values() for path in paths))
+        print(claims_table(claims), _LEGEND, sep="\n\n")
+    print(f"Seed {seed}:", *(path for paths in parts.values() for path in paths), sep="\n  ")
     return 0
 
 

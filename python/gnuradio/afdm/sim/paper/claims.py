@@ -13,6 +13,7 @@ from gnuradio.afdm.sim.paper.experiments import (
     MOVING,
     MRC_BANDS,
     STATIC,
+    WIDER_AF,
     Results,
     points_of,
 )
@@ -34,12 +35,14 @@ class _Gain(NamedTuple):
     paper: str
 
 
+_NO_CLAIM = "-"
 _GAINS = (
     _Gain(STATIC, "4qam", "ep-af-paper", "mmse", 1e-4, "5.2 dB"),
     _Gain(STATIC, "4qam", "ep-af", "mmse", 1e-4, "5.2 dB"),
     _Gain(STATIC, "4qam", EXACT_AF, "ep-af-paper", 1e-4, "near 0"),
     _Gain(STATIC, "16qam", EXACT_AF, "ep-af-paper", 1e-2, "near 0"),
     _Gain(STATIC, "16qam", EXACT_AF, "ep-af-paper", 1e-3, "near 0"),
+    _Gain(STATIC, "16qam", EXACT_AF, WIDER_AF, 1e-3, _NO_CLAIM),
     _Gain(MOVING, "4qam", "ep-t-paper", "mmse", 1e-4, "4.4 dB"),
     _Gain(MOVING, "4qam", "ep-t", "mmse", 1e-4, "4.4 dB"),
     *(_Gain(MOVING, "4qam", "ep-t-paper", band, 1e-3, "7.8 dB") for band in MRC_BANDS),
@@ -69,14 +72,22 @@ def _measured(results: Results, gain: _Gain) -> str:
     names = gain.better, gain.worse
     sweeps = [results[gain.channel, gain.modulation, name] for name in names]
     for name, sweep in zip(names, sweeps, strict=True):
+        points = points_of(results, gain.channel, gain.modulation, name)
         snrs.append(sweep.snr_at(gain.ber, name))
         if math.isnan(snrs[-1]):
-            return f"{name} does not cross that BER"
-        margins.append(_margin(points_of(results, gain.channel, gain.modulation, name), snrs[-1]))
+            return _not_crossing(name, points, gain.ber)
+        margins.append(_margin(points, snrs[-1]))
     gap, crossings = snrs[1] - snrs[0], f"({snrs[0]:.2f} and {snrs[1]:.2f} dB)"
     if sweeps[0] is sweeps[1]:  # the two curves' sampling errors cancel
         return f"{gap:.2f} dB {crossings}"
     return f"{gap:.1f} ± {math.hypot(*margins):.1f} dB {crossings}"
+
+
+def _not_crossing(name: str, points: list[Point], ber: float) -> str:
+    best = min(points, key=lambda point: point.ber)
+    if best.ber > ber:
+        return f"{name} gets no lower than {best.ber:.1e} ({best.snr_db:g} dB)"
+    return f"too few errors to tell where {name} crosses"
 
 
 def _margin(points: list[Point], snr_db: float) -> float:
@@ -91,15 +102,21 @@ def _margin(points: list[Point], snr_db: float) -> float:
 
 
 def cost_claims(costs: list[Cost]) -> list[Claim]:
-    at_papers_n = {cost.detector: cost for cost in costs if cost.n == _PAPERS_N}
+    """The paper gives no n for its ratios: here are that of its BER figures, and the largest."""
+    measured = {(cost.detector, cost.n): cost for cost in costs}
+    largest = max(cost.n for cost in costs)
     claims = []
-    for ours in at_papers_n["ep-t-paper"], at_papers_n["ep-t"]:
+    for ours, n in ("ep-t-paper", _PAPERS_N), ("ep-t-paper", largest), ("ep-t", _PAPERS_N):
         for name, claimed in _RATIOS.items():
-            other = at_papers_n[name]
-            counted = _rounded(other.multiplications / ours.multiplications)
-            measured = f"{counted} (in time: {_rounded(other.seconds / ours.seconds)})"
-            what = f"multiplications, n = {_PAPERS_N}: {name} / {ours.detector}"
-            claims.append(Claim(what, claimed, measured))
+            other, base = measured[name, n], measured[ours, n]
+            counted = _rounded(other.multiplications / base.multiplications)
+            claims.append(
+                Claim(
+                    f"multiplications, N = {n}: {name} / {ours}",
+                    claimed if ours == "ep-t-paper" else _NO_CLAIM,
+                    f"{counted} (in time: {_rounded(other.seconds / base.seconds)})",
+                )
+            )
     return claims
 
 

@@ -13,7 +13,9 @@ from gnuradio.afdm.sim.sweep import ber_sweep
 STATIC, MOVING = "static", "doubly-selective"
 # φ = k·l_max is then at least n: nothing is cut.
 EXACT_AF, EXACT_T = "ep-af-paper:k=256", "ep-t-paper:k=256"
-MRC_BANDS = ("mrc:band=2", "mrc", "mrc:band=32")
+# With 16-QAM the paper's k = 8 is too small.
+WIDER_AF = "ep-af-paper:k=16"
+MRC_BANDS = ("mrc", "mrc:band=16", "mrc:band=32")
 
 
 class Limits(NamedTuple):
@@ -22,11 +24,12 @@ class Limits(NamedTuple):
 
 
 # For the quick and the full run, by what a frame costs.
-_FAST = Limits(300, 30_000), Limits(1000, 300_000)
-_MRC = Limits(150, 3000), Limits(300, 20_000)
-_PRINTED = Limits(60, 2000), Limits(200, 6000)
-_PRINTED_16QAM = Limits(60, 800), Limits(200, 3000)
-_DENSE = Limits(20, 200), Limits(60, 1500)
+_FAST = Limits(300, 20_000), Limits(1000, 150_000)
+_MRC = Limits(150, 2000), Limits(300, 8000)
+_PRINTED = Limits(60, 1600), Limits(150, 4000)
+_PRINTED_16QAM = Limits(60, 500), Limits(100, 1000)
+# As many errors as _PRINTED, and so much the same frames.
+_DENSE = Limits(60, 300), Limits(150, 1000)
 
 
 class Experiment(NamedTuple):
@@ -44,15 +47,17 @@ class Experiment(NamedTuple):
 # Each range ends where its frames run out of errors. A printed detector shares a sweep with its
 # exact form, so that the two see the same frames.
 EXPERIMENTS = (
-    Experiment("mmse", STATIC, "4qam", ("mmse",), "0:26:2", _FAST),
+    Experiment("mmse", STATIC, "4qam", ("mmse",), "0:24:2,19", _FAST),
     Experiment("tuned", STATIC, "4qam", ("ep-af",), "0:12:2,13:17:1", _FAST),
-    Experiment("mrc", STATIC, "4qam", ("mrc",), "0:24:2", _MRC),
+    Experiment("mrc", STATIC, "4qam", ("mrc",), "0:22:2", _MRC),
     Experiment("printed", STATIC, "4qam", ("ep-af-paper", EXACT_AF), "0:14:2,15", _PRINTED),
     Experiment("mmse", STATIC, "16qam", ("mmse",), "6:34:2", _FAST),
     Experiment("tuned", STATIC, "16qam", ("ep-af",), "6:26:2", _FAST),
     Experiment("mrc", STATIC, "16qam", ("mrc",), "6:34:2", _MRC),
-    Experiment("printed", STATIC, "16qam", ("ep-af-paper", EXACT_AF), "6:24:2", _PRINTED_16QAM),
-    Experiment("mmse", MOVING, "4qam", ("mmse",), "0:26:2", _FAST),
+    Experiment(
+        "printed", STATIC, "16qam", ("ep-af-paper", WIDER_AF, EXACT_AF), "6:24:2", _PRINTED_16QAM
+    ),
+    Experiment("mmse", MOVING, "4qam", ("mmse",), "0:24:2,19", _FAST),
     Experiment("tuned", MOVING, "4qam", ("ep-t",), "0:12:2,13:17:1", _FAST),
     Experiment("mrc", MOVING, "4qam", MRC_BANDS, "0:26:2", _MRC),
     Experiment("printed", MOVING, "4qam", ("ep-t-paper", EXACT_T), "0:14:2,15", _PRINTED),

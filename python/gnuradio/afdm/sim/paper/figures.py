@@ -8,8 +8,16 @@ import numpy as np
 from gnuradio.afdm.channel import Channel
 from gnuradio.afdm.phy.detectors.matrices import channel_matrix
 from gnuradio.afdm.sim.bound import matched_filter_bound
-from gnuradio.afdm.sim.paper.complexity import SIZES, SNR_DB, Cost
-from gnuradio.afdm.sim.paper.experiments import EXACT_AF, EXACT_T, STATIC, Results, points_of
+from gnuradio.afdm.sim.paper.complexity import LONGEST_DELAY, SIZES, SNR_DB, Cost
+from gnuradio.afdm.sim.paper.experiments import (
+    EXACT_AF,
+    EXACT_T,
+    MOVING,
+    STATIC,
+    WIDER_AF,
+    Results,
+    points_of,
+)
 from gnuradio.afdm.sim.plot import draw_curve, finish_axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -18,12 +26,13 @@ _SPARSITY_N, _SPARSITY_PATHS, _SPARSITY_RANGE_DB = 32, 4, 60
 _UNCUT = {"color": "C1", "marker": "s", "markersize": 8, "fillstyle": "none", "linestyle": "--"}
 _STYLES: dict[str, dict[str, Any]] = {
     "mmse": {"color": "C0", "marker": "^"},
-    "mrc:band=2": {"color": "C4", "marker": "x", "linestyle": ":"},
     "mrc": {"color": "C4", "marker": "D", "markersize": 3.5},
+    "mrc:band=16": {"color": "C4", "marker": "x", "linestyle": ":"},
     "mrc:band=32": {"color": "C4", "marker": "+", "linestyle": "--"},
     "ep-dense": {"color": "C5", "marker": "*", "markersize": 7},
     EXACT_AF: _UNCUT,
     EXACT_T: _UNCUT,
+    WIDER_AF: {"color": "C3", "marker": "x", "linestyle": ":"},
     "ep-af-paper": {"color": "C3"},
     "ep-t-paper": {"color": "C3"},
     "ep-af": {"color": "C2", "marker": "."},
@@ -33,9 +42,16 @@ _LABELS = {
     "ep-dense": "ep-dense (conventional EP-AF)",
     EXACT_AF: "ep-af-paper, no cut (conventional)",
     EXACT_T: "ep-t-paper, no cut",
+    WIDER_AF: "ep-af-paper, k = 16",
     "ep-af-paper": "ep-af-paper, k = 8",
     "ep-t-paper": "ep-t-paper, k = 8",
 }
+
+
+def _paths(channel_name: str, count: int) -> str:
+    if channel_name == STATIC:
+        return f"{count} static paths"
+    return rf"{count} paths, $\nu_\mathrm{{max}}$ = 1"
 
 
 def sparsity_matrices(channel_name: str, seed: int) -> dict[str, NDArray[np.complex64]]:
@@ -59,7 +75,7 @@ def sparsity_figure(channel_name: str, seed: int) -> Figure:
         image = axes.imshow(decibels, cmap="Blues", vmin=-_SPARSITY_RANGE_DB, vmax=0)
         axes.set(title=title, xticks=[0, _SPARSITY_N - 1], yticks=[0, _SPARSITY_N - 1])
     figure.colorbar(image, ax=panels, label="Magnitude (dB)", shrink=0.8)
-    figure.suptitle(f"{channel_name}, N = {_SPARSITY_N}, {_SPARSITY_PATHS} paths", size="medium")
+    figure.suptitle(f"N = {_SPARSITY_N}, {_paths(channel_name, _SPARSITY_PATHS)}", size="medium")
     return figure
 
 
@@ -80,7 +96,7 @@ def ber_figure(channel_name: str, results: Results) -> Figure:
         bound = matched_filter_bound(channel, channel.waveform(modulation=modulation), snrs)
         axes.plot(snrs, bound, color="black", linewidth=1, label="matched-filter bound", zorder=1)
         axes.set_ylim(1e-6, 0.5)
-        paths = "9 static paths" if channel_name == STATIC else r"8 paths, $\nu_\mathrm{max}$ = 1"
+        paths = _paths(channel_name, channel.prefix_needed() + 1)
         axes.set_title(f"{modulation[:-3]}-QAM, N = 256, {paths}", size="medium")
         finish_axes(axes)
     return figure
@@ -100,5 +116,5 @@ def complexity_figure(costs: list[Cost]) -> Figure:
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.4)
     counted.legend(fontsize="small")
-    figure.suptitle(rf"4-QAM, 8 paths, $\nu_\mathrm{{max}}$ = 1, {SNR_DB} dB", size="medium")
+    figure.suptitle(f"4-QAM, {_paths(MOVING, LONGEST_DELAY + 1)}, {SNR_DB} dB", size="medium")
     return figure
