@@ -6,7 +6,6 @@ import signal
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pytest
 from gnuradio import afdm
 from gnuradio.afdm.cli.main import main
@@ -122,7 +121,10 @@ def test_results_are_kept_when_stdout_fails(run_afdm, stdout, status):
 @pytest.mark.parametrize(
     ("flags", "channel"),
     [
-        ("", "doubly-selective channel, P = 8, max Doppler 1"),
+        (
+            "--freq-offset 15k",
+            "doubly-selective channel, P = 8, max Doppler 1, 3.84 MS/s, freq_offset_hz=15000",
+        ),
         ("--channel static --num-paths 3 --clip-level 2", "static channel, P = 3, clip_level=2"),
         ("--channel tdl-c", "tdl-c channel, 300 ns, 120 km/h at 4 GHz, 3.84 MS/s"),
         ("--channel eva --doppler-hz 70", "eva channel, max Doppler 70 Hz, 3.84 MS/s"),
@@ -134,29 +136,3 @@ def test_the_table_says_what_the_channel_was(capsys, flags, channel):
     first, second, *_ = capsys.readouterr().out.splitlines()
     assert first == channel
     assert second.endswith("channel known, seed 3")
-
-
-def test_a_frequency_offset_leaves_the_papers_doppler_alone():
-    assert (
-        main(
-            [
-                "ber",
-                "--snr",
-                "5",
-                "--frames",
-                "1",
-                "--workers",
-                "1",
-                "--freq-offset",
-                "15k",
-                "--out",
-                "a.csv",
-            ]
-        )
-        == 0
-    )
-    called = afdm.ber_sweep(5, channel=afdm.Channel(freq_offset_hz=15e3), max_frames=1, workers=1)
-    for result in afdm.SweepResult.load("a.csv"), called:
-        waveform = result._waveform("4qam")
-        _, paths = result._channel().fade(waveform, np.zeros((50, waveform.frame_len)), 1)
-        assert (waveform.max_doppler, np.abs(paths.dopplers).max()) == pytest.approx((2, 1), 0.01)

@@ -20,7 +20,7 @@ from gnuradio.afdm.cli.options import UsageError, integer, note, usage_errors
 from gnuradio.afdm.phy.detectors.registry import DETECTOR_NAMES
 from gnuradio.afdm.sim.curves import MOST_FRAMES
 from gnuradio.afdm.sim.formats import to_json
-from gnuradio.afdm.sim.plan import FRAME_ERRORS, MAX_FRAMES, Plan, apart_from_offset
+from gnuradio.afdm.sim.plan import FRAME_ERRORS, MAX_FRAMES, Plan
 from gnuradio.afdm.sim.plot import check_plot_path
 from gnuradio.afdm.sim.pools import MOST_WORKERS
 from gnuradio.afdm.sim.progress import summary
@@ -113,7 +113,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         raise UsageError("--frames takes the place of --frame-errors and --max-frames")
     if args.extend and args.out is None:
         raise UsageError("--extend needs --out")
-    channel = apart_from_offset(channel_from(args))
+    channel = channel_from(args)
     return Plan(
         ",".join(args.snr or [_SNRS]),
         ",".join(args.detector or ["auto"]),

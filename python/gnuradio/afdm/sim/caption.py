@@ -9,21 +9,22 @@ from gnuradio.afdm.channel import Channel
 from gnuradio.afdm.channel.impairments import Radio
 from gnuradio.afdm.channel.model import _DEFAULT_DELAY_SPREAD, _DEFAULT_SPEED_KMH, _PAPER_PATHS
 from gnuradio.afdm.channel.profiles import TDL
+from gnuradio.afdm.phy.waveform import Waveform
 
 
 def caption(settings: dict[str, Any]) -> str:
     """Two lines: the channel with its defaults spelled out, then the frames."""
-    channel, waveform = Channel(**settings["channel"]), settings["waveform"]
+    channel, waveform = Channel(**settings["channel"]), Waveform(**settings["waveform"])
     csi = {curve["csi"] for curve in settings["curves"]}
     knowledge = f"channel {min(csi)}" + (" unless csi=known" if len(csi) > 1 else "")
     return (
-        ", ".join(_channel_words(channel, waveform["max_doppler"]))
-        + f"\nN = {waveform['n']}, prefix {waveform['cpp_len']}, {knowledge}, "
+        ", ".join(_channel_words(channel, waveform))
+        + f"\nN = {waveform.n}, prefix {waveform.cpp_len}, {knowledge}, "
         + f"seed {settings['seed']}"
     )
 
 
-def _channel_words(channel: Channel, waveforms_doppler: float) -> list[str]:
+def _channel_words(channel: Channel, waveform: Waveform) -> list[str]:
     words = [f"{channel.model} channel"]
     if channel.model in TDL:
         spread = _DEFAULT_DELAY_SPREAD if channel.delay_spread is None else channel.delay_spread
@@ -31,7 +32,7 @@ def _channel_words(channel: Channel, waveforms_doppler: float) -> list[str]:
     elif channel.model in _PAPER_PATHS:
         words.append(f"P = {len(channel._delays())}")
     if channel._moves():
-        words.append(_motion(channel, waveforms_doppler))
+        words.append(_motion(channel, waveform))
     faults = [
         f"{fault.name}={getattr(channel, fault.name):g}"
         for fault in fields(Radio)
@@ -43,12 +44,12 @@ def _channel_words(channel: Channel, waveforms_doppler: float) -> list[str]:
     return words + faults
 
 
-def _motion(channel: Channel, waveforms_doppler: float) -> str:
+def _motion(channel: Channel, waveform: Waveform) -> str:
     if channel.doppler_hz is not None:
         return f"max Doppler {channel.doppler_hz:g} Hz"
     if channel.max_doppler is not None:
         return f"max Doppler {channel.max_doppler:g}"
     if channel.speed_kmh is None and channel.model in _PAPER_PATHS:
-        return f"max Doppler {waveforms_doppler:g}"
+        return f"max Doppler {channel._range_to_fill(waveform):g}"
     speed = _DEFAULT_SPEED_KMH if channel.speed_kmh is None else channel.speed_kmh
     return f"{speed:g} km/h at {channel.carrier_hz / 1e9:g} GHz"

@@ -10,7 +10,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from gnuradio.afdm.channel import Channel
-from gnuradio.afdm.channel.model import DOPPLER_SETTINGS
 from gnuradio.afdm.phy.checks import whole_number
 from gnuradio.afdm.phy.detection import Detector
 from gnuradio.afdm.phy.paths import check_waveform
@@ -48,8 +47,6 @@ class Plan:
     ) -> None:
         self.snr_db = snr_list(snr_db)
         self.channel = as_channel(channel)
-        if waveform is None:
-            self.channel = apart_from_offset(self.channel)
         self.waveform = self.channel.waveform() if waveform is None else waveform
         check_waveform(self.waveform)
         names = _listed(self.waveform.modulation if modulations is None else modulations)
@@ -90,14 +87,6 @@ class Plan:
 
 def as_channel(channel: Channel | str | None) -> Channel:
     return channel if isinstance(channel, Channel) else Channel("" if channel is None else channel)
-
-
-def apart_from_offset(channel: Channel) -> Channel:
-    """The paper's channel fills its waveform's Doppler range, which a frequency offset widens."""
-    follows = all(getattr(channel, name) is None for name in DOPPLER_SETTINGS)
-    if channel.model == "doubly-selective" and channel.freq_offset_hz and follows:
-        return channel.with_doppler(max_doppler=1.0)
-    return channel
 
 
 def check_size(modulations: int, curves: int, snrs: int) -> None:
