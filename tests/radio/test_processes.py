@@ -104,6 +104,16 @@ def test_gnu_radios_own_push_sink_is_understood(afdm, address, samples, pass_tag
     assert heard.status == pass_tags and ("Pass Tags" in heard.err) == pass_tags
 
 
+def test_gnu_radios_own_pull_source_gets_every_sample(afdm, address, samples):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(zeromq.pull_source(8, 1, address), blocks.head(8, len(samples) // 8), sink)
+    graph.start()
+    # Head ends only when it is offered a sample more, so a second pass follows.
+    assert afdm(f"tx in --to {address} --repeat 2").status == 0
+    graph.wait()
+    assert np.array(sink.data(), np.complex64).tobytes() == samples
+
+
 def test_pipes_at_every_end(start, message, tmp_path):
     with (tmp_path / "in").open("rb") as file:
         sender = start("tx - --to - --format sc16", stdin=file)
