@@ -38,8 +38,8 @@ public:
           inverse_pivots_(arena.take<Vec>(n)),
           forward_(take_padded<T>(arena, 1)),
           corner_(arena.take<T>(std::size_t(width) * width)),
-          corner_inverse_(arena.take<T>(std::size_t(width) * width)),
-          window_(arena.take<T>(std::size_t(window_size(width)) * (2 * width + 1))),
+          corner_inverse_(arena.take_zeroed<T>(std::size_t(width) * width + kRows)),
+          window_(arena.take_zeroed<T>(std::size_t(window_size(width)) * (3 * width + 1) + kRows)),
           spare_(arena.take<T>(2 * (width + 1))) {}
 
     /// Factors the matrix `lower` (laid out as in BandSystems) plus `loading`, changing entries
@@ -293,63 +293,81 @@ private:
         }
     }
 
+    /// A ring holds the latest columns of Z: Z[j + d][j] at d, from −width to width, and then
+    /// Z[columns_ + b][j] at width + 1 + b.
     template <class Width>
     void invert_columns(Width width, Vec* diagonal) {
-        // A ring of the latest columns of Z: Z[j + d][j] at d, Z[columns_ + b][j] at width + 1 + b.
-        const int length = 2 * width + 1;
-        const auto inverse = [&](int j) { return window_ + (j & window_mask_) * length; };
-        clear(window_, std::size_t(window_mask_ + 1) * length);
-        Registers<T, Width> sums(spare_);
+        const int length = 3 * width + 1, mask = window_mask_;
+        T* const window = window_ + width;
+        const auto inverse = [=](int j) { return window + (j & mask) * length; };
+        clear(window_, std::size_t(mask + 1) * length);
         for (int j = columns_ - 1; j >= 0; --j) {
             const T* column = band(j);
             T* result = inverse(j);
-            for (int a = 1; a <= width; ++a) {
-                sums[a] = T{};
-            }
-            Vec from_border{};
-            if (has_border(j)) {
-                const Mask alive = j >= tail_ ? Mask{} - 1 : lane_reach_ > j;
-                from_border = invert_border(width, j, alive, inverse, sums);
-            } else if (j + window_mask_ + 1 >= tail_) {
+            Vec own = inverse_pivots_[j];
+            const bool bordered = has_border(j);
+            if (bordered) {
+                own -= invert_border(width, j, inverse);
+            } else if (j + mask + 1 >= tail_) {
                 clear(result + width + 1, width);
             }
-            for (int d = width; d >= 1; --d) {
-                const T* later = inverse(j + d);
-                const T weight = column[d - 1];
-                subtract_product(sums[d], later[0], weight);
-                for (int a = d + 1; a <= width; ++a) {
-                    subtract_product(sums[a], later[a - d], weight);
-                    subtract_conj_product(sums[d], later[a - d], column[a - 1]);
-                }
-            }
-            Vec own = inverse_pivots_[j] - from_border;
+            accumulate(width, result + 1, bordered, [&](T& sum, int a, int d) {
+                subtract_product(sum, inverse(j + d + 1)[a - d], column[d]);
+            });
             for (int a = width; a >= 1; --a) {
-                result[a] = sums[a];
-                own -= dot(column[a - 1], sums[a]);
+                inverse(j + a)[-a] = conj(result[a]);
+                own -= dot(column[a - 1], result[a]);
             }
             assign(result[0], diagonal[j] = own);
         }
     }
 
-    /// Fills the border of column j of Z, starts `sums`, and returns the term for Z[j][j].
-    template <class Width, class Ring, class Row>
-    AFDM_INLINE Vec invert_border(Width width, int j, Mask alive, Ring inverse, Row& sums) {
-        const T* weights = border(j);
+    /// Fills the border of column j of Z, starts its band, and returns the term for Z[j][j].
+    template <class Width, class Ring>
+    Vec invert_border(Width width, int j, Ring inverse) {
+        const T *weights = border(j), *column = band(j), *corner = corner_inverse_;
+        const auto later = [&](int d) { return inverse(j + d + 1) + width + 1; };
+        T* const result = later(-1);
+        accumulate(width, inverse(j) + 1, false, [&](T& sum, int d, int b) {
+            subtract_conj_product(sum, later(d)[b], weights[b]);
+        });
+        accumulate(width, result, false, [&](T& sum, int b, int d) {
+            subtract_product(sum, later(d)[b], column[d]);
+            subtract_product(sum, corner[d * width + b], weights[d]);
+        });
+        const Mask alive = j >= tail_ ? Mask{} - 1 : lane_reach_ > j;
         Vec term{};
         for (int b = 0; b < width; ++b) {
-            T sum{}, corner_sum{};
-            for (int d = width; d >= 1; --d) {
-                const T later = inverse(j + d)[width + 1 + b];
-                subtract_product(sum, later, band(j)[d - 1]);
-                subtract_product(corner_sum, corner_inverse_[(d - 1) * width + b], weights[d - 1]);
-                subtract_conj_product(sums[d], later, weights[b]);
-            }
-            sum = keep(alive, sum + corner_sum);
-            inverse(j)[width + 1 + b] = sum;
-            term += dot(weights[b], sum);
+            result[b] = keep(alive, result[b]);
+            term += dot(weights[b], result[b]);
         }
         return term;
     }
+
+    /// A square matrix times a vector: add_term(sums[row], row, column) for all entries, on as many
+    /// rows at a time as fit in registers. A variable width may call it on rows past the last.
+    template <class Width, class AddTerm>
+    AFDM_INLINE static void accumulate(Width width, T* sums, bool adds, AddTerm add_term) {
+        for (int first = 0; first < width; first += kRows) {
+            T part[kRows];
+            for (int a = 0; a < kRows; ++a) {
+                part[a] = adds && first + a < width ? sums[first + a] : T{};
+            }
+#pragma GCC unroll 1
+            for (int column = width - 1; column >= 0; --column) {
+                for (int a = 0; a < kRows; ++a) {
+                    add_term(part[a], first + a, column);
+                }
+            }
+            for (int a = 0; a < kRows; ++a) {
+                if (first + a < width) {
+                    sums[first + a] = part[a];
+                }
+            }
+        }
+    }
+
+    static constexpr int kRows = std::is_same_v<T, CVec> ? 4 : 9;
 
     const int n_, width_;
     const int columns_;  ///< before the corner

@@ -13,6 +13,11 @@ constexpr float kSiteFloor = 1e-2f;
 /// Border entries below this share of the noise variance are dropped.
 constexpr float kNegligibleEntry = 1e-3f;
 
+/// As a shortcut far more is dropped: it disturbs a few samples, and those by less than the noise.
+inline float negligible_entry(const EpSettings& settings) {
+    return settings.shortcuts ? 0.1f : kNegligibleEntry;
+}
+
 struct Moments {
     Vec mean, variance;
 };

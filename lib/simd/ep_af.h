@@ -19,6 +19,7 @@ public:
           width_(job.channels.max_delay),
           denoiser_(job.settings.bits_per_symbol),
           taps_(n_, width_, 0, arena),
+          first_band_(n_, width_, arena),
           band_(dimensions_, 2 * width_ + 1, arena),
           observed_(arena.take<CVec>(n_ + width_)),
           gram_(arena.take<CVec>(std::size_t(dimensions_) * (width_ + 1))),
@@ -37,7 +38,7 @@ public:
     void start() {
         clear(state(), state_size());
         for (int i = 0; i < dimensions_; ++i) {
-            site_precision_[i] = splat(2.0f);
+            site_precision_[i] = splat(kFirstPrecision);
         }
     }
 
@@ -46,7 +47,7 @@ public:
         load(frames.samples + frames.prefix, frames.prefix + n_, lanes, n_, observed_);
         taps_.load_channels(job_.channels, lanes);
         const Vec power = taps_.normal_equations(observed_, gram_, matched_);
-        expand_gram_to_real();
+        gram_is_real_ = false;
         const Vec noise_variance = gather(job_.noise_variances, 1, lanes);
         noise_ = 0.5f * max(noise_variance, kNoiseFloor * power);
         least_variance_ = min(kSiteFloor * noise_ / power, splat(0.5f));
@@ -54,7 +55,8 @@ public:
     }
 
     Mask iterate() {
-        gaussian_posterior();
+        // Lanes start together, so all or none are in their first iteration.
+        any(iterations_ > 0) ? gaussian_posterior() : first_posterior();
         form_cavity();
         iterations_ += 1;
         const Mask converged = match_moments_and_update_sites();
@@ -73,9 +75,11 @@ public:
         scatter(iterations_, lanes, job_.out.iterations);
     }
 
+    void unload_frames() {}
+
 private:
-    /// A quarter of the constellation's own.
-    static constexpr float kLeastPrecision = 0.5f;
+    static constexpr float kFirstPrecision = 2;  ///< the constellation's own
+    static constexpr float kLeastPrecision = kFirstPrecision / 4;
 
     /// In place, last column first: each entry g becomes [[Re g, −Im g], [Im g, Re g]].
     void expand_gram_to_real() {
@@ -91,13 +95,32 @@ private:
         }
     }
 
+    Vec negligible() const { return negligible_entry(job_.settings) * noise_; }
+
+    /// Step 1 while all sites are alike: the system is still complex, at half the cost.
+    void first_posterior() {
+        const Vec loading = kFirstPrecision * noise_;
+        CVec* mean = reinterpret_cast<CVec*>(cavity_mean_);
+        copy(matched_, n_, mean);
+        first_band_.factor(gram_, {&loading, 0}, negligible());
+        first_band_.solve(mean);
+        first_band_.inverse_diagonal(cavity_variance_);
+        for (int i = dimensions_ - 1; i >= 0; --i) {
+            cavity_variance_[i] = cavity_variance_[i / 2];
+            loading_[i] = loading;
+        }
+    }
+
     /// Step 1: leaves μ in cavity_mean_ and the diagonal of Σ / σ² in cavity_variance_.
     void gaussian_posterior() {
+        if (!std::exchange(gram_is_real_, true)) {
+            expand_gram_to_real();
+        }
         for (int i = 0; i < dimensions_; ++i) {
             loading_[i] = noise_ * site_precision_[i];
             cavity_mean_[i] = parts(matched_)[i] + loading_[i] * site_mean_[i];
         }
-        band_.factor(parts(gram_), {loading_, 1}, kNegligibleEntry * noise_);
+        band_.factor(parts(gram_), {loading_, 1}, negligible());
         band_.solve(cavity_mean_);
         band_.inverse_diagonal(cavity_variance_);
     }
@@ -134,6 +157,7 @@ private:
     const int n_, dimensions_, width_;
     const Denoiser denoiser_;
     Taps taps_;
+    BandFactor<CVec> first_band_;
     BandFactor<Vec> band_;
     CVec* const observed_;
     CVec* const gram_;
@@ -147,6 +171,7 @@ private:
     Vec& iterations_;
     Vec noise_{}, least_variance_{};
     Mask usable_{};
+    bool gram_is_real_ = false;
 };
 
 }  // namespace

@@ -15,6 +15,7 @@ public:
           n_(job.received.n),
           state_(arena.take<Vec>(state_size())),
           received_(arena.take<CVec>(n_ + job.channels.max_delay)),
+          emitted_means_(arena.take_zeroed<CVec>(n_)),
           taps_(n_, job.channels.max_delay, 0, arena),
           ep_(*job.tables, job.channels.max_delay, job.known, job.settings, state_, arena) {}
 
@@ -24,6 +25,8 @@ public:
 
     void load_frames(const Lanes& lanes) {
         const Frames& frames = job_.received;
+        emitted_ = lanes;
+        emitted_.used = 0;
         load(frames.samples + frames.prefix, frames.prefix + n_, lanes, n_, received_);
         taps_.load_channels(job_.channels, lanes);
         taps_.apply_prefix_phase(*job_.tables);
@@ -42,7 +45,20 @@ public:
     void emit(const Lanes& lanes) {
         ep_.emit(lanes, job_.out);
         if (job_.stuck) {
-            scatter(ep_.misfit() > stuck_misfit(n_) ? splat(1.0f) : Vec{}, lanes, job_.stuck);
+            const Mask mask = lane_mask(lanes.used);
+            const Vec* means = parts(ep_.posterior_mean());
+            for (int i = 0; i < 2 * n_; ++i) {
+                parts(emitted_means_)[i] = mask ? means[i] : parts(emitted_means_)[i];
+            }
+            emitted_.used |= lanes.used;
+        }
+    }
+
+    /// Lanes finish at different times, but one test for stuck frames serves them all.
+    void unload_frames() {
+        if (emitted_.used) {
+            const Mask stuck = ep_.misfit(emitted_means_) > stuck_misfit(n_);
+            scatter(keep(stuck, splat(1.0f)), emitted_, job_.stuck);
         }
     }
 
@@ -51,8 +67,10 @@ private:
     const int n_;
     Vec* const state_;
     CVec* const received_;
+    CVec* const emitted_means_;
     Taps taps_;
     TimeEp ep_;
+    Lanes emitted_{};
 };
 
 void ep_t_kernel(const EpJob& job, Range range, Arena& arena) {

@@ -106,6 +106,8 @@ public:
         scatter(guard_noise() * level_, lanes, job_.estimates.guard_noise);
     }
 
+    void unload_frames() {}
+
 private:
     void fit_to_first_guess(const Lanes& lanes) {
         ep_.assume_symbols(job_.first_guess, lanes);

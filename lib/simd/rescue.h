@@ -26,7 +26,7 @@ public:
           n_(job.received.n),
           denoiser_(job.settings.bits_per_symbol),
           taps_(n_, job.channels.max_delay, 0, arena),
-          model_(n_, job.channels.max_delay, arena),
+          model_(n_, job.channels.max_delay, kNegligibleEntry, arena),
           transform_(*job.tables, arena),
           weak_(n_, arena),
           work_(arena.take<CVec>(n_ + job.channels.max_delay)),
@@ -98,7 +98,7 @@ private:
 
     /// The trace would drown in the weak directions' share of it, so sample the rest directly.
     void measure_white_precision() {
-        std::copy_n(weak_.probe(), n_, work_);
+        copy(weak_.probe(), n_, work_);
         model_.solve(work_);
         Vec variance{};
         for (int t = 0; t < n_; ++t) {

@@ -47,7 +47,8 @@ private:
 };
 
 /// A Detector has: state() and state_size(), all that changes between iterations; start(), which
-/// resets it; load_frames(lanes); iterate(), which returns the finished lanes; and emit(lanes).
+/// resets it; load_frames(lanes); iterate(), which returns the finished lanes; emit(lanes); and
+/// unload_frames(), which comes before the next load.
 template <class Detector, class Job>
 void run_in_lanes(const Job& job, Range range, Arena& arena) {
     Detector detector(job, arena);
@@ -76,6 +77,7 @@ void run_in_lanes(const Job& job, Range range, Arena& arena) {
                 break;
             }
         }
+        detector.unload_frames();
     }
 }
 

@@ -30,7 +30,8 @@ public:
         }
         clear(filled_, max_delay_ + 1);
         for (int path = 0; path < channels.path_count; ++path) {
-            add_path(channels, path, lanes);
+            channels.shapes ? add_shaped_path(channels, path, lanes)
+                            : add_path(channels, path, lanes);
         }
         for (int delay = 0; delay <= max_delay_; ++delay) {
             if (!filled_[delay]) {
@@ -130,6 +131,32 @@ private:
                     add_product(sum, run, within_run[t]);
                     out[t] = sum;
                 }
+            }
+        }
+    }
+
+    /// One pass for each pair of delay and shape among the lanes.
+    void add_shaped_path(const Channels& channels, int path, const Lanes& lanes) {
+        const std::size_t count = channels.path_count;
+        CVec gain;
+        load(channels.gains + path, count, lanes, 1, &gain);
+        Mask delays, rows;
+        for (int lane = 0; lane < kLanes; ++lane) {
+            delays[lane] = channels.delays[lanes.row[lane] * count + path];
+            rows[lane] = channels.shape_rows[lanes.row[lane] * count + path];
+        }
+        for (unsigned left = kAllLanes; left;) {
+            const int lane = __builtin_ctz(left), delay = delays[lane];
+            const Mask alike = (delays == delay) & (rows == rows[lane]);
+            left &= ~lane_bits(alike);
+            const CVec weight = keep(alike, gain);
+            const Complex* shape = channels.shapes + std::size_t(rows[lane]) * n_;
+            const bool adds = std::exchange(filled_[delay], true);
+            CVec* const out = tap(delay);
+            for (int t = -lead_; t < n_; ++t) {
+                CVec sum = adds ? out[t] : CVec{};
+                add_product(sum, weight, splat(shape[std::max(t, 0)]));
+                out[t] = sum;
             }
         }
     }

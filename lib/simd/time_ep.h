@@ -17,7 +17,7 @@ public:
           known_(known),
           settings_(settings),
           denoiser_(settings.bits_per_symbol),
-          model_(n_, max_delay, arena),
+          model_(n_, max_delay, negligible_entry(settings), arena),
           transform_(tables, arena),
           spectrum_(max_delay, arena),
           cavity_mean_(arena.take<CVec>(n_)),
@@ -82,9 +82,9 @@ public:
         site_variance_ = step.damped(site_variance_, step.target_variance);
     }
 
-    /// ‖r − Hŝ‖² / (n·σ²) for the posterior means.
-    Vec misfit() {
-        transform_.inverse(posterior_mean_, work_);
+    /// ‖r − Hŝ‖² / (n·σ²) for these symbols.
+    Vec misfit(const CVec* symbols) {
+        transform_.inverse(symbols, work_);
         return model_.misfit(work_);
     }
 

@@ -10,9 +10,10 @@ namespace {
 
 class TimeModel {
 public:
-    TimeModel(int n, int max_delay, Arena& arena)
+    TimeModel(int n, int max_delay, float negligible, Arena& arena)
         : n_(n),
           width_(max_delay),
+          negligible_(negligible),
           band_(n, max_delay, arena),
           gram_(arena.take<CVec>(std::size_t(n) * (max_delay + 1))),
           matched_(arena.take<CVec>(n)) {}
@@ -32,7 +33,7 @@ public:
     /// Factors HᴴH + loading·I, for the three functions below.
     void factor(Vec loading) {
         loading_ = loading;
-        band_.factor(gram_, {&loading_, 0}, kNegligibleEntry * noise_);
+        band_.factor(gram_, {&loading_, 0}, negligible_ * noise_);
     }
 
     void solve(CVec* x) { band_.solve(x); }
@@ -78,6 +79,7 @@ private:
     }
 
     const int n_, width_;
+    const float negligible_;
     BandFactor<CVec> band_;
     CVec* const gram_;
     CVec* const matched_;

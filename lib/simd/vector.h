@@ -13,7 +13,18 @@ using Vec = float __attribute__((vector_size(4 * kLanes)));
 using Mask = std::int32_t __attribute__((vector_size(4 * kLanes)));
 using Words = std::uint32_t __attribute__((vector_size(4 * kLanes)));
 
+/// Copies go part by part: GCC would move the struct in 16-byte pieces, and a vector load after
+/// such stores stalls.
 struct CVec {
+    CVec() = default;
+    AFDM_INLINE CVec(Vec real, Vec imaginary) : re(real), im(imaginary) {}
+    AFDM_INLINE CVec(const CVec& other) : re(other.re), im(other.im) {}
+    AFDM_INLINE CVec& operator=(const CVec& other) {
+        re = other.re;
+        im = other.im;
+        return *this;
+    }
+
     Vec re, im;
 };
 
@@ -43,6 +54,14 @@ AFDM_INLINE unsigned lane_bits(Mask mask) {
 #else
     return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
 #endif
+}
+
+inline Mask lane_mask(unsigned bits) {
+    Mask mask;
+    for (int lane = 0; lane < kLanes; ++lane) {
+        mask[lane] = -std::int32_t(bits >> lane & 1);
+    }
+    return mask;
 }
 
 AFDM_INLINE bool any(Mask mask) { return lane_bits(mask) != 0; }
@@ -110,6 +129,12 @@ template <class T>
 AFDM_INLINE void clear(T* array, std::size_t count) {
     for (std::size_t i = 0; i < count; ++i) {
         array[i] = T{};
+    }
+}
+
+inline void copy(const CVec* from, std::size_t count, CVec* to) {
+    for (std::size_t i = 0; i < count; ++i) {
+        to[i] = from[i];
     }
 }
 

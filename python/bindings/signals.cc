@@ -71,6 +71,24 @@ ChannelArrays from_paths(const Array<Complex>& gains, const Array<std::int32_t>&
             {gains, delays, dopplers}};
 }
 
+ChannelArrays from_shapes(const Array<Complex>& gains, const Array<std::int32_t>& delays,
+                          const Array<Complex>& shapes, const Array<std::int32_t>& rows,
+                          int max_delay) {
+    check_shape(gains, {kAny, kAny}, "gains");
+    check_shape(delays, {gains.shape(0), gains.shape(1)}, "delays");
+    check_shape(shapes, {kAny, kAny}, "shapes");
+    check_shape(rows, {gains.shape(0), gains.shape(1)}, "rows");
+    if (std::any_of(rows.data(), rows.data() + rows.size(),
+                    [&](int row) { return row < 0 || row >= shapes.shape(0); })) {
+        throw py::value_error("rows must point into shapes");
+    }
+    return {{max_delay, nullptr, int(gains.shape(1)), gains.data(), delays.data(), nullptr,
+             shapes.data(), rows.data()},
+            gains.shape(0),
+            shapes.shape(1),
+            {gains, delays, shapes, rows}};
+}
+
 Array<Complex> convolve(const Array<Complex>& samples, int prefix,
                         const std::optional<Array<Complex>>& preceding,
                         const ChannelArrays& channels, const Execution& execution) {
@@ -101,7 +119,8 @@ void bind_signals(py::module_& module) {
         .def("demodulate", demodulate);
     py::class_<ChannelArrays>(module, "Channels")
         .def_static("from_taps", from_taps)
-        .def_static("from_paths", from_paths);
+        .def_static("from_paths", from_paths)
+        .def_static("from_shapes", from_shapes);
     module.def("map_bits", map);
     module.def("slice_symbols", slice);
     module.def("symbol_llrs", llrs);

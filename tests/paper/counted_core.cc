@@ -29,7 +29,10 @@ extern "C" int detect_one(int detector, int n, int prefix, double c1, double c2,
         detect_printed_ep_t(daft, frames, paths, &noise, {}, {2, 10, 0.2f}, 8 * (count - 1), out,
                             portable);
     } else if (detector == 3) {
-        detect_ep_af(frames, {count - 1, values}, &noise, {2, 10, 0.1f}, out, portable);
+        const Channels band{
+            count - 1,    nullptr, count, values, whole, nullptr, static_cast<const Complex*>(more),
+            whole + count};
+        detect_ep_af(frames, band, &noise, {2, 10, 0.1f}, out, portable);
     } else {
         const SparseTerms terms{count,  whole, whole + count,
                                 values, n,     static_cast<const Complex*>(more)};

@@ -61,7 +61,14 @@ def kernel_input(detector, wf, r, paths):
     if detector == "ep-af":
         layout = find_layout(wf, paths)
         band = build_band(wf, wf.demodulate(r), paths, layout.lags, layout.shape[0])
-        return 0, band.observed, band.taps.shape[2], band.taps, paths.delays, paths.dopplers
+        return (
+            0,
+            band.observed,
+            band.width + 1,
+            band.gains,
+            np.r_[band.lags, band.shape_rows],
+            band.shapes,
+        )
     if detector == "mrc":
         calls, real = [], _core.detect_mrc
         with pytest.MonkeyPatch.context() as patch:

@@ -16,6 +16,9 @@ struct Channels {
     const Complex* gains = nullptr;        ///< (frames, path_count)
     const std::int32_t* delays = nullptr;  ///< (frames, path_count), 0 … max_delay
     const float* dopplers = nullptr;       ///< (frames, path_count), in subcarrier spacings
+    /// In place of `dopplers`, a table of how paths vary with t, and each path's row in it.
+    const Complex* shapes = nullptr;           ///< (any, n)
+    const std::int32_t* shape_rows = nullptr;  ///< (frames, path_count)
 };
 
 /// A batch of frames in the time domain.

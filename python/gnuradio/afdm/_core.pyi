@@ -26,6 +26,15 @@ class Channels:
     def from_paths(
         gains: _Complex, delays: NDArray[np.int32], dopplers: _Real, max_delay: int, /
     ) -> Channels: ...
+    @staticmethod
+    def from_shapes(
+        gains: _Complex,
+        delays: NDArray[np.int32],
+        shapes: _Complex,
+        rows: NDArray[np.int32],
+        max_delay: int,
+        /,
+    ) -> Channels: ...
 
 class EpSettings:
     def __init__(

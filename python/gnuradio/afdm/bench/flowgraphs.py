@@ -49,7 +49,10 @@ def receiver(size: float) -> Group:
 def _packet_case(name: str, setting: str, measure: Callable[[], packets.Throughput]) -> Case:
     def lap() -> Lap:
         result = measure()
-        figures: dict[str, float] = {"packets_sent": result.sent, "packets_received": result.received}
+        figures: dict[str, float] = {
+            "packets_sent": result.sent,
+            "packets_received": result.received,
+        }
         return Lap(result.seconds, result.samples, None, figures)
 
     return Case(name, setting, lap)

@@ -15,6 +15,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from gnuradio.afdm import _core
 from gnuradio.afdm.phy.paths import Channels, Paths
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import NDArray
@@ -34,11 +35,23 @@ class Layout(NamedTuple):
 
 
 class Band(NamedTuple):
-    """observed[f, c, i] = Σ_d taps[f, c, d, i] · x[f, order[c, i − d]] + noise"""
+    """Row r is cycle c of a frame, and its paths are p:
+
+    observed[r, i] = Σ gains[r, p] · shapes[shape_rows[r, p], i] · x[order[c, i − lags[r, p]]]
+    """
 
     order: NDArray[np.intp]
+    width: int
     observed: NDArray[np.complex64]
-    taps: NDArray[np.complex64]
+    gains: NDArray[np.complex64]
+    lags: NDArray[np.int32]
+    shapes: NDArray[np.complex64]
+    shape_rows: NDArray[np.int32]
+
+    def to_core(self) -> _core.Channels:
+        return _core.Channels.from_shapes(
+            self.gains, self.lags, self.shapes, self.shape_rows, self.width
+        )
 
 
 def find_layout(waveform: Waveform, channels: Channels) -> Layout | None:
@@ -87,18 +100,22 @@ def build_band(
     bin_chirp = _phasor(waveform.c2 * np.arange(n) ** 2.0)
     columns = bin_chirp if waveform._known is None else bin_chirp * (1 - waveform._known[0])
     rows = (order + first) % n
-    taps = np.zeros((len(y), cycles, width + 1, n // cycles), np.complex64)
+    kinds, kind_of = np.unique((lags * n + paths.delays).ravel(), return_inverse=True)
+    lag, delay = np.divmod(kinds[:, None, None], n)
+    bins = (order - lag * stride) % n
+    shapes = _phasor(waveform.c1 * delay**2 - delay * bins % n / n) * columns[bins]
+    shape_rows = kind_of.reshape(len(y), 1, -1) * cycles + np.arange(cycles)[:, None]
     with np.errstate(invalid="ignore", over="ignore"):
-        for gain, delays, path_lags in zip(paths.gains.T, paths.delays.T, lags.T, strict=True):
-            kinds = path_lags * n + delays
-            for kind in np.unique(kinds):
-                lag, delay = divmod(int(kind), n)
-                bins = np.roll(order, lag, axis=1)
-                weights = _phasor(waveform.c1 * delay**2 - delay * bins % n / n) * columns[bins]
-                chosen = kinds == kind
-                frames = slice(None) if chosen.all() else chosen
-                taps[frames, :, lag] += gain[frames, None, None] * weights
-        return Band(order, np.take(y, rows, axis=1) * bin_chirp[rows], taps)
+        observed = np.take(y, rows, axis=1) * bin_chirp[rows]
+    return Band(
+        order,
+        width,
+        observed.reshape(len(y) * cycles, -1),
+        np.repeat(paths.gains, cycles, axis=0),
+        np.repeat(lags, cycles, axis=0).astype(np.int32, order="C"),
+        shapes.reshape(len(kinds) * cycles, -1).astype(np.complex64),
+        shape_rows.reshape(len(y) * cycles, -1).astype(np.int32),
+    )
 
 
 def _phasor(turns: NDArray[np.float64]) -> NDArray[np.complex64]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from gnuradio.afdm import _core
-from gnuradio.afdm.phy.detectors.af_band import Layout, build_band, find_layout
+from gnuradio.afdm.phy.detectors.af_band import Band, Layout, build_band, find_layout
 from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings, flag
 from gnuradio.afdm.phy.paths import Rows, equal_rows
 from gnuradio.afdm.phy.result import Soft, merge
@@ -16,13 +16,11 @@ from numpy.typing import NDArray
 
 ITERATIONS = 10
 DAMPING = 0.1
-# Bounds the memory that the band's taps take at once.
+# Bounds the band's table of shapes, which can have a row for every path of every frame.
 _ENTRIES_A_CALL = 1 << 21
 
-# Takes a band's observations, taps and noise variances, a row for each cycle of each frame.
-BandDetector = Callable[
-    [Waveform, Settings, NDArray[np.complex64], NDArray[np.complex64], NDArray[np.float32]], Soft
-]
+# Takes a noise variance for each row of the band.
+BandDetector = Callable[[Waveform, Settings, Band, NDArray[np.float32]], Soft]
 
 
 def require_layout(batch: Batch, name: str) -> Layout:
@@ -45,15 +43,11 @@ def run(batch: Batch, settings: Settings) -> Soft:
 
 
 def _detect_band(
-    waveform: Waveform,
-    settings: Settings,
-    observed: NDArray[np.complex64],
-    taps: NDArray[np.complex64],
-    noise_var: NDArray[np.float32],
+    waveform: Waveform, settings: Settings, band: Band, noise_var: NDArray[np.float32]
 ) -> Soft:
     soft = _core.detect_ep_af(
-        observed,
-        _core.Channels.from_taps(taps),
+        band.observed,
+        band.to_core(),
         noise_var,
         settings.for_core(waveform, ITERATIONS, DAMPING),
         waveform._execution(settings.threads),
@@ -72,7 +66,7 @@ def run_frames(
     indices = np.flatnonzero(chosen)
     for alike in equal_rows(layout.shape[indices]):
         group = indices[alike]
-        entries = (layout.shape[group[0], 2] + 1) * batch.waveform.n
+        entries = layout.lags.shape[1] * batch.waveform.n
         step = 16 * settings.threads * max(_ENTRIES_A_CALL // (16 * entries), 1)
         for start in range(0, len(group), step):
             part = group[start : start + step]
@@ -86,13 +80,9 @@ def _run_one_shape(
     waveform, frames = batch.waveform, batch.frames
     y = waveform.demodulate(batch.data_only())
     band = build_band(waveform, y, layout.paths[rows], layout.lags[rows], layout.shape[rows][0])
-    cycles, length = band.order.shape
+    cycles = len(band.order)
     symbols, variances, iterations = detect_band(
-        waveform,
-        settings,
-        band.observed.reshape(-1, length),
-        band.taps.reshape(frames * cycles, -1, length),
-        np.repeat(batch.noise_var, cycles),
+        waveform, settings, band, np.repeat(batch.noise_var, cycles)
     )
     position = np.argsort(band.order, axis=None)
     return Soft(

@@ -104,9 +104,9 @@ def _ep_t(n: int, width: int, iterations: float) -> float:
 
 
 def _ep_af(n: int, width: int, iterations: float) -> float:
-    total = _normal_equations(n, width)
-    for reach, count in (_FIRST_REACH, 1.0), (_LATER_REACH, iterations - 1):
-        band = _Band(2 * n, 2 * width + 1, 1, reach)
+    total = 4 * n * (width + 1) + _normal_equations(n, width)
+    first, later = _Band(n, width, 2, _FIRST_REACH), _Band(2 * n, 2 * width + 1, 1, _LATER_REACH)
+    for band, count in (first, 1.0), (later, iterations - 1):
         total += count * (band.factor + band.solve + band.inverse_diagonal)
     return total + iterations * 2 * n * (_DENOISER + 16)
 

@@ -8,6 +8,7 @@ import numpy as np
 from gnuradio.afdm import _core
 from gnuradio.afdm.phy.checks import whole_number
 from gnuradio.afdm.phy.detectors import ep_af, ep_t
+from gnuradio.afdm.phy.detectors.af_band import Band
 from gnuradio.afdm.phy.detectors.base import Batch, Method, Settings
 from gnuradio.afdm.phy.detectors.dense import DAMPING, ITERATIONS
 from gnuradio.afdm.phy.paths import Paths, to_core
@@ -39,18 +40,14 @@ def _run_af(batch: Batch, settings: Settings) -> Soft:
 
 
 def _detect_band(
-    waveform: Waveform,
-    settings: Settings,
-    observed: NDArray[np.complex64],
-    taps: NDArray[np.complex64],
-    noise_var: NDArray[np.float32],
+    waveform: Waveform, settings: Settings, band: Band, noise_var: NDArray[np.float32]
 ) -> Soft:
     soft = _core.detect_printed_ep_af(
-        observed,
-        _core.Channels.from_taps(taps),
+        band.observed,
+        band.to_core(),
         noise_var,
         settings.for_core(waveform, ITERATIONS, DAMPING),
-        _cut(settings, taps.shape[2], taps.shape[1] - 1),
+        _cut(settings, band.observed.shape[1], band.width),
         waveform._execution(settings.threads),
     )
     return Soft(*soft)
