@@ -43,19 +43,25 @@ public:
           spare_(arena.take<T>(2 * (width + 1))) {}
 
     /// Factors the matrix `lower` (laid out as in BandSystems) plus `loading`, changing entries
-    /// by no more than about `negligible`.
-    void factor(const T* lower, Loading loading, Vec negligible) {
-        specialised([&](auto width) { factor_band(width, lower, loading); });
+    /// by no more than about `negligible`, and solves for x on the way.
+    void factor_and_solve(const T* lower, Loading loading, Vec negligible, T* x) {
+        specialised([&](auto width) { factor_band(width, lower, loading, x); });
         specialised([&](auto width) { factor_border(width, lower, negligible); });
         move_overhang_to_border();
         load_corner(lower, loading);
         specialised([&](auto width) { update_corner(width); });
         factor_corner(loading);
+        specialised([&](auto width) { substitute_backward(width, x); });
     }
 
     /// x ← M⁻¹x
     void solve(T* x) {
-        specialised([&](auto width) { substitute(width, x); });
+        specialised([&](auto width) {
+            for (int j = 0; j < columns_; ++j) {
+                substitute_forward(width, j, x[j]);
+            }
+        });
+        specialised([&](auto width) { substitute_backward(width, x); });
     }
 
     /// Takahashi's recurrence: Z = M⁻¹ on the pattern of L, from the last column backwards.
@@ -115,9 +121,10 @@ private:
     }
 
     template <class Width>
-    void factor_band(Width width, const T* lower, Loading loading) {
+    void factor_band(Width width, const T* lower, Loading loading, const T* x) {
         Registers<T, Width> weights(spare_);
         for (int j = 0; j < columns_; ++j, lower += width + 1) {
+            substitute_forward(width, j, x[j]);
             row_weights(width, j, weights);
             T* column = band(j);
             T diagonal = lower[0];
@@ -239,16 +246,19 @@ private:
     }
 
     template <class Width>
-    void substitute(Width width, T* x) {
-        T* const y = forward_;
-        for (int j = 0; j < columns_; ++j) {
-            const T* column = band(j);
-            T sum = x[j];
-            for (int k = width; k >= 1; --k) {
-                subtract_product(sum, column[-k * width + k - 1], y[j - k]);
-            }
-            y[j] = sum;
+    AFDM_INLINE void substitute_forward(Width width, int j, T sum) {
+        const T* column = band(j);
+        T* const y = forward_ + j;
+        for (int k = width; k >= 1; --k) {
+            subtract_product(sum, column[-k * width + k - 1], y[-k]);
         }
+        *y = sum;
+    }
+
+    /// From forward_, the border's rows included.
+    template <class Width>
+    void substitute_backward(Width width, T* x) {
+        T* const y = forward_;
         Registers<T, Width> last(spare_);
         for (int b = 0; b < width; ++b) {
             last[b] = x[columns_ + b];
@@ -269,16 +279,10 @@ private:
                 for (int b = 0; b < width; ++b) {
                     subtract_conj_product(correction, border(j)[b], x[columns_ + b]);
                 }
-                y[j] = correction;
-            } else {
-                y[j] = T{};
+                sum = sum + correction;
             }
-            for (int d = width; d >= 2; --d) {
+            for (int d = width; d >= 1; --d) {
                 subtract_conj_product(sum, band(j)[d - 1], x[j + d]);
-            }
-            sum = sum + y[j];
-            if (width >= 1) {
-                subtract_conj_product(sum, band(j)[0], x[j + 1]);
             }
             x[j] = sum;
         }

@@ -73,8 +73,7 @@ void band_kernel(const BandSystems<Scalar>& job, Range range, Arena& arena) {
         for (std::size_t i = 0; i < n; ++i) {
             smallest = min(real(lower[i * (job.width + 1)]), smallest);
         }
-        band.factor(lower, {&no_loading, 0}, smallest * 1e-8f);
-        band.solve(x);
+        band.factor_and_solve(lower, {&no_loading, 0}, smallest * 1e-8f, x);
         band.inverse_diagonal(diagonal);
         store(x, n, lanes, job.solution, n);
         store(diagonal, n, lanes, job.inverse_diagonal, n);

@@ -15,7 +15,7 @@ constexpr float kNegligibleEntry = 1e-3f;
 
 /// As a shortcut far more is dropped: it disturbs a few samples, and those by less than the noise.
 inline float negligible_entry(const EpSettings& settings) {
-    return settings.shortcuts ? 0.1f : kNegligibleEntry;
+    return settings.shortcuts ? 0.3f : kNegligibleEntry;
 }
 
 struct Moments {

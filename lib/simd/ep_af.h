@@ -102,8 +102,7 @@ private:
         const Vec loading = kFirstPrecision * noise_;
         CVec* mean = reinterpret_cast<CVec*>(cavity_mean_);
         copy(matched_, n_, mean);
-        first_band_.factor(gram_, {&loading, 0}, negligible());
-        first_band_.solve(mean);
+        first_band_.factor_and_solve(gram_, {&loading, 0}, negligible(), mean);
         first_band_.inverse_diagonal(cavity_variance_);
         for (int i = dimensions_ - 1; i >= 0; --i) {
             cavity_variance_[i] = cavity_variance_[i / 2];
@@ -120,8 +119,7 @@ private:
             loading_[i] = noise_ * site_precision_[i];
             cavity_mean_[i] = parts(matched_)[i] + loading_[i] * site_mean_[i];
         }
-        band_.factor(parts(gram_), {loading_, 1}, negligible());
-        band_.solve(cavity_mean_);
+        band_.factor_and_solve(parts(gram_), {loading_, 1}, negligible(), cavity_mean_);
         band_.inverse_diagonal(cavity_variance_);
     }
 

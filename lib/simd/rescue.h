@@ -90,9 +90,8 @@ private:
     }
 
     void message_from_band() {
-        model_.factor(model_.noise() * prior_precision_);
         transform_.inverse(prior_mean_, work_);
-        model_.posterior_mean(work_, work_);
+        model_.posterior_mean(work_, model_.noise() * prior_precision_, work_);
         transform_.forward(work_, band_mean_);
     }
 

@@ -117,16 +117,15 @@ private:
         const Vec least = min(kSiteFloor * model_.noise() / model_.power(), splat(1.0f));
         site_variance_ = max(site_variance_, least);
         const Vec loading = model_.noise() / site_variance_;
-        model_.factor(loading);
-        const Vec share = prior_share(loading);
-        model_.posterior_mean(site_mean_, work_);
-        return min(share, splat(1 - 1e-6f));
+        model_.posterior_mean(site_mean_, loading, work_);
+        return min(prior_share(loading), splat(1 - 1e-6f));
     }
 
     Vec prior_share(Vec loading) {
         const Mask sampled = settings_.shortcuts ? spectrum_.holds_for(loading) : Mask{};
         const bool wanted = any(model_.usable() & ~sampled);
-        const Vec exact = wanted ? loading * model_.inverse_trace(parts(work_)) / float(n_) : Vec{};
+        Vec* scratch = parts(cavity_mean_);
+        const Vec exact = wanted ? loading * model_.inverse_trace(scratch) / float(n_) : Vec{};
         return any(sampled) ? sampled ? spectrum_.prior_share(loading) : exact : exact;
     }
 

@@ -30,21 +30,18 @@ public:
     Vec noise() const { return noise_; }
     Mask usable() const { return usable_; }
 
-    /// Factors HᴴH + loading·I, for the three functions below.
-    void factor(Vec loading) {
-        loading_ = loading;
-        band_.factor(gram_, {&loading_, 0}, negligible_ * noise_);
+    /// The mean of s, given r and a white prior of variance noise ÷ loading. Leaves HᴴH + loading·I
+    /// factored, for the two functions below.
+    void posterior_mean(const CVec* prior_mean, Vec loading, CVec* out) {
+        for (int t = 0; t < n_; ++t) {
+            out[t] = fma(prior_mean[t], loading, matched_[t]);
+        }
+        // An error in an entry is felt in proportion to the prior's spread.
+        const Vec tolerance = sqrt(noise_) * sqrt(max(min(loading, power_), noise_));
+        band_.factor_and_solve(gram_, {&loading, 0}, negligible_ * tolerance, out);
     }
 
     void solve(CVec* x) { band_.solve(x); }
-
-    /// The mean of s, given r and a white prior of variance noise ÷ loading.
-    void posterior_mean(const CVec* prior_mean, CVec* out) {
-        for (int t = 0; t < n_; ++t) {
-            out[t] = fma(prior_mean[t], loading_, matched_[t]);
-        }
-        band_.solve(out);
-    }
 
     /// `scratch` has n vectors.
     Vec inverse_trace(Vec* scratch) {
@@ -83,7 +80,7 @@ private:
     BandFactor<CVec> band_;
     CVec* const gram_;
     CVec* const matched_;
-    Vec power_{}, noise_{}, received_power_{}, loading_{};
+    Vec power_{}, noise_{}, received_power_{};
     Mask usable_{};
 };
 

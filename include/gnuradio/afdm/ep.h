@@ -12,7 +12,8 @@ struct EpSettings {
     /// Weight of each new site: on mean and variance in EP-T, on natural parameters in EP-AF (use
     /// 0.1).
     float damping = 0.7f;
-    /// Stop converged frames early and take the trace from the local spectrum where it is safe.
+    /// Stop converged frames early, drop the factor's border sooner, and take the trace from the
+    /// local spectrum where it is safe.
     bool shortcuts = true;
     /// EP-T: try again, at a bounded cost, on frames whose result does not fit their samples.
     bool rescue = true;

@@ -19,8 +19,9 @@ _DENOISER = 15  # for one real dimension
 _PHASOR = 16
 _TILE = 4
 # How far the border of the exact factor reaches before it is negligible, in band widths. It
-# depends on the channel; these are fitted to the counts, with no prior and with EP's later ones.
-_FIRST_REACH, _LATER_REACH = 14.5, 4.0
+# depends on the channel; these are fitted to the counts: without shortcuts, then with them for no
+# prior and for EP's later ones.
+_EXACT_REACH, _FIRST_REACH, _LATER_REACH = 14.5, 6.5, 2.5
 
 
 def multiplications(detector: str, n: int, longest_delay: int, iterations: float) -> float:
@@ -63,9 +64,11 @@ class _Band:
             + product * width**3 / 6
         )
         self.solve = product * width * (2 * columns + 2 * bordered + width) + parts * n
+        rows_a_pass = 4 if parts == 2 else 9
+        square = product * width * math.ceil(width / rows_a_pass) * rows_a_pass
         self.inverse_diagonal = (
-            columns * (product * width**2 + scaling)
-            + bordered * (3 * product * width**2 + scaling)
+            columns * (square + scaling)
+            + bordered * (3 * square + scaling)
             + product * width**3
         )
 
@@ -76,7 +79,7 @@ def _time_step(n: int, band: _Band) -> float:
 
 
 def _mmse(n: int, width: int, iterations: float) -> float:
-    band = _Band(n, width, 2, _FIRST_REACH)
+    band = _Band(n, width, 2, _EXACT_REACH)
     set_up = _taps(n, width) + _normal_equations(n, width)
     return set_up + _time_step(n, band) + band.inverse_diagonal
 
