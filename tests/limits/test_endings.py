@@ -59,3 +59,15 @@ def test_a_full_disk_leaves_no_half_of_an_example(run_afdm, tmp_path):
     )
     assert done.returncode == 1 and "File too large" in done.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_full_disk_leaves_the_earlier_plot(run_afdm, tmp_path):
+    plot = tmp_path / "ber.png"
+    plot.write_text("earlier")
+    done = run_afdm(
+        *("ber", "--snr", 0, "--frames", 1, "--workers", 1, "--plot", plot),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+    )
+    assert done.returncode == 1 and "ber.png: File too large" in done.stderr
+    assert list(tmp_path.iterdir()) == [plot] and plot.read_text() == "earlier"

@@ -82,7 +82,22 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format=Path(path).suffix[1:].lower(), dpi=150, bbox_inches="tight")
     with naming(path):
-        Path(path).expanduser().write_bytes(image.getvalue())
+        _replace(Path(path).expanduser().resolve(), image.getvalue())
+
+
+def _replace(target: Path, data: bytes) -> None:
+    """A full disk leaves the earlier picture, or none."""
+    if target.exists() and not (target.is_file() and os.access(target.parent, os.W_OK)):
+        target.write_bytes(data)
+        return
+    draft = target.with_name(f".afdm-{os.getpid()}.part")
+    try:
+        draft.write_bytes(data)
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def plot_result(
