@@ -313,7 +313,9 @@ private:
             if (bordered) {
                 own -= invert_border(width, j, inverse);
             } else if (j + mask + 1 >= tail_) {
-                clear(result + width + 1, width);
+                for (int b = 0; b < width; ++b) {
+                    result[width + 1 + b] = T{};
+                }
             }
             accumulate(width, result + 1, bordered, [&](T& sum, int a, int d) {
                 subtract_product(sum, inverse(j + d + 1)[a - d], column[d]);

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 _HEADINGS = ("signal", "µs a frame", "MS/s", "min to max", "BER")
-_WIDTHS = (26, 16, 10, 7, 16, 9)
+_WIDTHS = (26, 15, 10, 8, 19, 8)
 _AVX512_KERNELS = ("skylakex", "cooperlake", "sapphirerapids")
 
 

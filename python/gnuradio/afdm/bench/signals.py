@@ -8,6 +8,7 @@ import numpy as np
 from gnuradio.afdm.bench.timing import Case, Lap, timed
 from gnuradio.afdm.channel import Channel, noise_variance, random_bits
 from gnuradio.afdm.phy.detection import Detector
+from gnuradio.afdm.phy.detectors.multiplications import multiplications
 from gnuradio.afdm.phy.waveform import Waveform
 
 SEED = 1
@@ -32,11 +33,15 @@ class Signal:
         detector: str | None = None,
         *,
         frames: int | None = None,
-        frames_a_call: int = 512,
+        frames_a_call: int = 1024,
         known: bool = True,
+        counted: bool = False,
         **options: Any,
     ) -> Case:
-        """Samples and paths in, bits out, on the first `frames`. `name` may be the detector."""
+        """Samples and paths in, bits out, on the first `frames`. `name` may be the detector.
+
+        `counted` adds the multiplications, which are known for 4-QAM near 14 dB.
+        """
         detect = Detector(self.waveform, detector or name, **options)
         sent = self.bits[:frames]
         calls = []
@@ -45,9 +50,18 @@ class Signal:
             channel = (self.paths[rows], self.noise_var) if known else ()
             calls.append((self.received[rows], *channel))
 
+        def decide(*arguments: Any) -> tuple[np.ndarray, np.ndarray]:
+            detection = detect(*arguments)
+            return detection.bits, detection.iterations
+
         def run() -> Lap:
-            seconds, bits = timed(lambda: [detect(*arguments).bits for arguments in calls])
-            figures = error_figures(np.count_nonzero(np.concatenate(bits) != sent), sent.size)
+            seconds, results = timed(lambda: [decide(*arguments) for arguments in calls])
+            bits, iterations = map(np.concatenate, zip(*results, strict=True))
+            figures = error_figures(np.count_nonzero(bits != sent), sent.size)
+            if counted:
+                figures["multiplications_per_frame"] = multiplications(
+                    detect.name, self.waveform.n, int(self.paths.delays.max()), iterations.mean()
+                )
             return Lap(seconds, len(sent) * self.waveform.frame_len, len(sent), figures)
 
         return Case(name, self.setting, run)

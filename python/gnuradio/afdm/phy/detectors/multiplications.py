@@ -67,9 +67,7 @@ class _Band:
         rows_a_pass = 4 if parts == 2 else 9
         square = product * width * math.ceil(width / rows_a_pass) * rows_a_pass
         self.inverse_diagonal = (
-            columns * (square + scaling)
-            + bordered * (3 * square + scaling)
-            + product * width**3
+            columns * (square + scaling) + bordered * (3 * square + scaling) + product * width**3
         )
 
 
