@@ -60,7 +60,7 @@ class Signal:
             figures = error_figures(np.count_nonzero(bits != sent), sent.size)
             if counted:
                 figures["multiplications_per_frame"] = multiplications(
-                    detect.name, self.waveform.n, int(self.paths.delays.max()), iterations.mean()
+                    detect.name, self.waveform.n, self.waveform.cpp_len, iterations.mean()
                 )
             return Lap(seconds, len(sent) * self.waveform.frame_len, len(sent), figures)
 
