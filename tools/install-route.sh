@@ -9,6 +9,7 @@ export PIP_CERT=/exchange/ca-certificates.crt PIP_CACHE_DIR=/exchange/pip-cache
 # Every route compiles two folders below the source, so that they share compiled objects.
 export CMAKE_CXX_COMPILER_LAUNCHER=ccache SKBUILD_BUILD_DIR=build/pip
 export CCACHE_DIR=/exchange/ccache CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1 CCACHE_COMPILERCHECK=content
+export CCACHE_COMPILER=/usr/bin/c++ # pip calls it by another name, which would count as another
 SOURCE=$HOME/gr-afdm
 DIST=/exchange/dist
 
