@@ -115,19 +115,20 @@ def speed(args):
 
 def draw(curves, packets, snr_db):
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
-    axes = figure.subplots()
+    axes, places = figure.subplots(), np.sqrt(SPEEDS_KMH)
+    axes.set_xticks(places, [str(kmh) for kmh in SPEEDS_KMH])
     for label, losses in curves.items():
         shares = 100 * np.array(losses) / packets
         limits = 100 * np.transpose([binomtest(lost, packets).proportion_ci() for lost in losses])
         style = {"color": "C0" if "AFDM" in label else "C3", "capsize": 2, "clip_on": False}
         line = "s--" if "uncoded" in label else "o-"
-        axes.errorbar(SPEEDS_KMH, shares, abs(limits - shares), fmt=line, label=label, **style)
+        axes.errorbar(places, shares, abs(limits - shares), fmt=line, label=label, **style)
     # Linear below 1%, so that no loss can be shown.
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     ticks = [0, 1, 2, 5, 10, 20, 50, 100]
     axes.set_yticks(ticks, [f"{tick}%" for tick in ticks])
-    axes.set(ylim=(0, 100), xlabel="Speed at 4 GHz (km/h)", ylabel="Packets lost")
-    axes.set_title(f"1,000-byte packets in 4-QAM on EVA at {snr_db:g} dB; 95% intervals", pad=12)
+    axes.set(ylim=(0, 100), xlabel="Speed at 4 GHz (km/h, square-root scale)", ylabel="Packets lost")
+    axes.set_title(f"1,000-byte packets, 4-QAM, EVA at {snr_db:g} dB, with 95% intervals", pad=12)
     axes.grid(alpha=0.4)
     axes.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=4, frameon=False, fontsize="small"
@@ -161,7 +162,7 @@ def main():
         if run is noise:
             command.add_argument("--samples", type=float, default=1e8)
         else:
-            command.add_argument("--packets", type=int, default=300 if run is speed else 1000)
+            command.add_argument("--packets", type=int, default=200 if run is speed else 1000)
             default = 12 if run is offsets else 20
             command.add_argument("--snr", type=float, default=default, help="per symbol, in dB")
         if run is speed:
