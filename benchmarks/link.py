@@ -127,7 +127,9 @@ def draw(curves, packets, snr_db):
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     ticks = [0, 1, 2, 5, 10, 20, 50, 100]
     axes.set_yticks(ticks, [f"{tick}%" for tick in ticks])
-    axes.set(ylim=(0, 100), xlabel="Speed at 4 GHz (km/h, square-root scale)", ylabel="Packets lost")
+    axes.set(
+        ylim=(0, 100), xlabel="Speed at 4 GHz (km/h, square-root scale)", ylabel="Packets lost"
+    )
     axes.set_title(f"1,000-byte packets, 4-QAM, EVA at {snr_db:g} dB, with 95% intervals", pad=12)
     axes.grid(alpha=0.4)
     axes.legend(
