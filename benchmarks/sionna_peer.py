@@ -15,7 +15,8 @@ import numpy as np
 from gnuradio.afdm.bench import arrays, machine, report, suite
 from gnuradio.afdm.bench.signals import Signal, error_figures
 from gnuradio.afdm.bench.timing import Case, Group, Lap, Ratio
-from gnuradio.afdm.phy.detectors.dense import af_matrix
+from gnuradio.afdm.phy.detectors.matrices import af_matrix
+from gnuradio.afdm.phy.paths import as_taps
 
 HERE = Path(__file__).resolve().parent
 PACKAGES = ["sionna-no-rt==2.2.0", "torch==2.13.0"]
@@ -36,7 +37,7 @@ def sionna_case(signal: Signal, python: Path, folder: Path) -> Case:
     np.savez(
         frames,
         y=waveform.demodulate(signal.received[:FRAMES]),
-        h=[af_matrix(waveform, signal.paths[frame : frame + 1]) for frame in range(FRAMES)],
+        h=[af_matrix(waveform, taps) for taps in as_taps(signal.paths[:FRAMES], waveform.n)],
         bits=signal.bits[:FRAMES],
         noise_var=signal.noise_var,
     )

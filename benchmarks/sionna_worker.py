@@ -18,11 +18,13 @@ def main() -> None:
     detector = EPDetector("bit", num_bits_per_symbol=2, hard_out=True, l=10, device="cpu")
     with torch.inference_mode():
         detector(y[:1], h[:1], covariance[:1])
-        started = time.perf_counter()
-        # Frame by frame, which is faster than a batch that overflows the cache.
-        frames = zip(y.split(1), h.split(1), covariance.split(1), strict=True)
-        decided = torch.cat([detector(*frame) for frame in frames])
-        seconds = time.perf_counter() - started
+        # Which is faster depends on the cache, and the peer gets its best.
+        seconds = float("inf")
+        for size in (1, len(y)):
+            started = time.perf_counter()
+            batches = zip(y.split(size), h.split(size), covariance.split(size), strict=True)
+            decided = torch.cat([detector(*batch) for batch in batches])
+            seconds = min(seconds, time.perf_counter() - started)
     errors = int((decided.reshape(bits.shape) != bits).sum())
     print(json.dumps({"seconds": seconds, "bit_errors": errors}))
 
