@@ -47,7 +47,7 @@ documentation: |-
   Threads: how many share the detector's work.
   Keep failed packets: add a port for packets whose CRC fails.
 
-  in: complex samples. An rx_time tag marks a break in the stream.
+  in: complex samples. An rx_time or rx_rate tag marks a break in the stream.
   pdus: each good packet. Its metadata has sequence, snr_db (per symbol), freq_offset_hz, doppler_spread_hz (RMS), clock_ppm, level_db, modulation, code, swapped_iq, crc_ok and position (samples).
   failed: the same, with wrong bytes in the payload.
   symbols: equalised symbols, four times a second, for a QT GUI Constellation Sink of type Complex Message.
