@@ -31,7 +31,6 @@ def moving_channel(size: float) -> Group:
         signal.case("mmse", counted=True),
         signal.case("ep-t, no shortcuts", "ep-t", frames=8 * few, shortcuts=False),
         signal.case("ep-t, a lone frame", "ep-t", frames=few, frames_a_call=1),
-        Signal(MOVING, 14, 2 * few, c1=0, c2=0).case("one-tap, on OFDM", "one-tap"),
         signal.case("ep-t-paper", frames=few),
         signal.case("mrc", frames=few),
         signal.case("ep-dense", frames=scaled(10, size), counted=True),
@@ -48,6 +47,7 @@ def static_channel(size: float) -> Group:
         signal.case("ep-t"),
         signal.case("mmse"),
         signal.case("ep-af, a lone frame", "ep-af", frames=few // 2 + 1, frames_a_call=1),
+        Signal(STATIC, 14, 2 * few, c1=0, c2=0).case("one-tap, on OFDM", "one-tap"),
         signal.case("ep-af-paper", frames=few),
         signal.case("ep-dense", frames=scaled(10, size)),
     ]
