@@ -57,11 +57,9 @@ public:
     /// x ← M⁻¹x
     void solve(T* x) {
         specialised([&](auto width) {
-            for (int j = 0; j < columns_; ++j) {
-                substitute_forward(width, j, x[j]);
-            }
+            substitute_forward(width, x);
+            substitute_backward(width, x);
         });
-        specialised([&](auto width) { substitute_backward(width, x); });
     }
 
     /// Takahashi's recurrence: Z = M⁻¹ on the pattern of L, from the last column backwards.
@@ -124,20 +122,30 @@ private:
     void factor_band(Width width, const T* lower, Loading loading, const T* x) {
         Registers<T, Width> weights(spare_);
         for (int j = 0; j < columns_; ++j, lower += width + 1) {
-            substitute_forward(width, j, x[j]);
-            row_weights(width, j, weights);
             T* column = band(j);
-            T diagonal = lower[0];
+            T diagonal = lower[0], forward = x[j];
             for (int k = width; k >= 1; --k) {
-                subtract_product(diagonal, column[-k * width + k - 1], weights[k]);
+                const T entry = column[-k * width + k - 1];
+                weights[k] = conj(entry) * pivots_[j - k];
+                subtract_product(diagonal, entry, weights[k]);
+                subtract_product(forward, entry, forward_[j - k]);
             }
+            forward_[j] = forward;
             const Vec inverse = set_pivot(j, real(diagonal) + loading[j], loading[j]);
-            for (int d = 1; d <= width; ++d) {
-                T entry = lower[d];
-                for (int k = width - d; k >= 1; --k) {
-                    subtract_product(entry, column[-k * width + k + d - 1], weights[k]);
+            for (int first = 1; first <= width; first += kRows) {
+                T sums[kRows];
+                for (int a = 0; a < kRows; ++a) {
+                    sums[a] = lower[std::min<int>(first + a, width)];
                 }
-                column[d - 1] = entry * inverse;
+                for (int k = width - first; k >= 1; --k) {
+                    const T* earlier = column - k * width + k + first - 1;
+                    for (int a = 0; a < kRows && first + a + k <= width; ++a) {
+                        subtract_product(sums[a], earlier[a], weights[k]);
+                    }
+                }
+                for (int a = 0; a < kRows && first + a <= width; ++a) {
+                    column[first + a - 1] = sums[a] * inverse;
+                }
             }
         }
     }
@@ -155,12 +163,14 @@ private:
             const Vec inverse = keep(alive, inverse_pivots_[j]);
             T* column = border(j);
             Vec energy{};
+            for (int b = 0; j < width && b < width; ++b) {
+                column[b] = j <= b ? conj(last_rows[b * (width + 1) + j + width - b]) : T{};
+            }
+            accumulate(width, column, j < width, [&](T& sum, int b, int k) {
+                subtract_product(sum, column[-(k + 1) * width + b], weights[k + 1]);
+            });
             for (int b = 0; b < width; ++b) {
-                T entry = j <= b ? conj(last_rows[b * (width + 1) + j + width - b]) : T{};
-                for (int k = width; k >= 1; --k) {
-                    subtract_product(entry, column[-k * width + b], weights[k]);
-                }
-                column[b] = entry * inverse;
+                column[b] = column[b] * inverse;
                 energy += norm(column[b]);
             }
             end = alive & (energy > norm(negligible * inverse)) ? Mask{} + (j + 1 + width) : end;
@@ -246,13 +256,16 @@ private:
     }
 
     template <class Width>
-    AFDM_INLINE void substitute_forward(Width width, int j, T sum) {
-        const T* column = band(j);
-        T* const y = forward_ + j;
-        for (int k = width; k >= 1; --k) {
-            subtract_product(sum, column[-k * width + k - 1], y[-k]);
+    void substitute_forward(Width width, const T* x) {
+        T* const y = forward_;
+        for (int j = 0; j < columns_; ++j) {
+            const T* column = band(j);
+            T sum = x[j];
+            for (int k = width; k >= 1; --k) {
+                subtract_product(sum, column[-k * width + k - 1], y[j - k]);
+            }
+            y[j] = sum;
         }
-        *y = sum;
     }
 
     /// From forward_, the border's rows included.
@@ -373,6 +386,7 @@ private:
         }
     }
 
+    /// Sums worked on together, to hide the latency of each.
     static constexpr int kRows = std::is_same_v<T, CVec> ? 4 : 9;
 
     const int n_, width_;

@@ -66,6 +66,7 @@ public:
 
 private:
     static constexpr int kRun = 16;
+    static constexpr int kSums = 4;
 
     template <class Width>
     Vec correlate(Width width, const CVec* received, CVec* gram, CVec* matched) const {
@@ -84,12 +85,18 @@ private:
             matched[i] = sum;
             assign(gram[0], energy);
             power += energy;
-            for (int d = 1; d <= width; ++d) {
-                CVec entry{};
-                for (int l = d; l <= width; ++l) {
-                    add_conj_product(entry, first[(l - d) * stride + i + l], column[l]);
+            // Several sums at a time, since each is a chain of dependent steps.
+            for (int least = 1; least <= width; least += kSums) {
+                CVec sums[kSums] = {};
+                for (int l = least; l <= width; ++l) {
+                    for (int a = 0; a < kSums && least + a <= l; ++a) {
+                        add_conj_product(sums[a], first[(l - least - a) * stride + i + l],
+                                         column[l]);
+                    }
                 }
-                gram[d] = entry;
+                for (int a = 0; a < kSums && least + a <= width; ++a) {
+                    gram[least + a] = sums[a];
+                }
             }
         }
         return power / float(n_);

@@ -57,15 +57,15 @@ class _Band:
         product, scaling, columns = parts**2, parts * width, n - width
         reached = min(reach * width, columns)
         bordered = min(reached + width, columns)
+        rows_a_pass = 4 if parts == 2 else 9
+        square = product * width * math.ceil(width / rows_a_pass) * rows_a_pass
         self.factor = (
             columns * (product * width * (width - 1) / 2 + 3 * scaling + 2)
-            + reached * (product * width**2 + 3 * scaling + 2)
+            + reached * (square + 3 * scaling + 2)
             + bordered * (product * width * (width + 1) / 2 + scaling)
             + product * width**3 / 6
         )
         self.solve = product * width * (2 * columns + 2 * bordered + width) + parts * n
-        rows_a_pass = 4 if parts == 2 else 9
-        square = product * width * math.ceil(width / rows_a_pass) * rows_a_pass
         self.inverse_diagonal = (
             columns * (square + scaling) + bordered * (3 * square + scaling) + product * width**3
         )
