@@ -32,6 +32,8 @@ def attempt(end, run, **files):
 
 def receive(graph):
     graph.start()
+    if hasattr(graph, "flowgraph_started"):  # GRC 3.10.12's probes wait for its main() to set this
+        graph.flowgraph_started.set()
     while not graph.get_status().startswith("whole"):  # what the window's label shows
         application.processEvents()
         time.sleep(0.05)
