@@ -80,10 +80,11 @@ private:
         return size;
     }
 
-    /// `width` columns of zeros before the first spare the loops their edge cases.
+    /// `width` columns of zeros before the first spare the loops their edge cases. `accumulate`
+    /// reads up to kRows entries past the last.
     template <class U>
     U* take_padded(Arena& arena, std::size_t per_column) const {
-        U* array = arena.take<U>((n_ + width_) * per_column);
+        U* array = arena.take<U>((n_ + width_) * per_column + kRows);
         clear(array, width_ * per_column);
         return array + width_ * per_column;
     }
