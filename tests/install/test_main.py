@@ -95,6 +95,15 @@ def test_a_signal_sent_twice_does_not_break_off_the_clean_up(start):
     assert finish(process)[:2] == (143, "kept\n")
 
 
+def test_a_signal_is_not_lost_in_an_import_that_swallows_it(start, tmp_path):
+    (tmp_path / "greedy.py").write_text(
+        "import signal\ntry: signal.raise_signal(signal.SIGTERM)\nexcept BaseException: pass\n"
+    )
+    imports = f"sys.path.append({str(tmp_path)!r}); import greedy, time"
+    process = start(f"{imports}; time.sleep(20); print('went on')")
+    assert finish(process) == (143, "", "afdm: stopped by SIGTERM\n")
+
+
 @pytest.mark.parametrize("size", [1, 100_000])
 def test_a_closed_pipe_ends_the_command_silently(start, size):
     reader, writer = os.pipe()

@@ -31,9 +31,13 @@ def test_a_signal(afdm_command, tmp_path, name, stop):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     command = [*afdm_command, *arguments.split()]
     with subprocess.Popen(command, cwd=tmp_path, process_group=0, **pipes) as process:
-        next(line for line in process.stdout if sign in line)
-        os.killpg(process.pid, stop)  # as a terminal does
-        rest = process.stdout.read()
+        try:
+            next(line for line in process.stdout if sign in line)
+            os.killpg(process.pid, stop)  # as a terminal does
+            rest = process.stdout.read()
+            process.wait()
+        finally:
+            process.kill()
     assert process.returncode == 128 + stop
     assert "Traceback" not in rest and "afdm: " in rest
 

@@ -9,6 +9,15 @@ from typing import Any, Self
 
 # `timeout` and some terminals signal twice at once; the echo must not break off the clean-up.
 _ECHO_SECONDS = 1.0
+# GNU Radio's imports swallow an interrupt, or turn it into an ImportError, so it waits for them.
+_IMPORT_SECONDS = 5.0
+_RETRY_SECONDS = 0.02
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None
 
 
 class StopSignals:
@@ -20,6 +29,8 @@ class StopSignals:
     def __init__(self) -> None:
         self.received: signal.Signals | None = None
         self._raised_at = -_ECHO_SECONDS
+        self._wait_until = 0.0
+        self._retry: threading.Timer | None = None
         self._pid = os.getpid()
         self._previous: dict[signal.Signals, Any] = {}
 
@@ -32,13 +43,26 @@ class StopSignals:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._retry:
+            self._retry.cancel()
         for stop, handler in self._previous.items():
             signal.signal(stop, handler)
 
-    def _handle(self, number: int, _frame: FrameType | None) -> None:
+    def _handle(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._pid:  # a forked worker has nothing to save
             os._exit(128 + number)
-        if time.monotonic() - self._raised_at >= _ECHO_SECONDS:
-            self._raised_at = time.monotonic()
-            self.received = signal.Signals(number)
-            raise KeyboardInterrupt
+        now = time.monotonic()
+        if now - self._raised_at < _ECHO_SECONDS:
+            return
+        if self.received is None:
+            self._wait_until = now + _IMPORT_SECONDS
+        self.received = signal.Signals(number)
+        if self._retry:
+            self._retry.cancel()
+        if now < self._wait_until and _is_importing(frame):
+            again = threading.get_ident(), number
+            self._retry = threading.Timer(_RETRY_SECONDS, signal.pthread_kill, again)
+            self._retry.start()
+            return
+        self._raised_at = now
+        raise KeyboardInterrupt
