@@ -46,7 +46,7 @@ prepare_exchange() {
     local exchange=$work/$1/exchange
     mkdir -p "$exchange/apt-cache/partial"
     rm -rf "$exchange/gr-afdm"
-    git -c advice.detachedHead=false clone -q --no-hardlinks "$repository" "$exchange/gr-afdm"
+    git -c advice.detachedHead=false clone -q --no-local "$repository" "$exchange/gr-afdm"
     git -C "$exchange/gr-afdm" checkout -q "$commit"
     # pip must trust what this machine trusts, or it fails behind a TLS proxy.
     cp /etc/ssl/certs/ca-certificates.crt "$exchange/"
