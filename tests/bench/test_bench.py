@@ -38,7 +38,7 @@ def test_every_group_detects_what_it_times(name, capsys):
     assert results["version"] == 1
     group = results["groups"][name]
     for case in group["cases"]:
-        assert case.get("ber", 0) < 0.05
+        assert (case.get("ber", 0) < 0.05) == (case["name"] != "every frame stuck")
         assert case.get("packets_received", 0) >= 0.7 * case.get("packets_sent", 0)
     assert len(report.group_lines(group)) == 3 + len(group["cases"]) + len(group["ratios"])
 
