@@ -373,7 +373,7 @@ private:
             for (int a = 0; a < kRows; ++a) {
                 part[a] = adds && first + a < width ? sums[first + a] : T{};
             }
-#pragma GCC unroll 1
+#pragma GCC unroll 4
             for (int column = width - 1; column >= 0; --column) {
                 for (int a = 0; a < kRows; ++a) {
                     add_term(part[a], first + a, column);

@@ -36,13 +36,22 @@ public:
         return (2 * round(clipped * (0.5f / unit_) - 0.5f) + 1) * unit_;
     }
 
+    /// For 4-QAM, posterior() in two halves. Each in a loop of its own runs faster than both in
+    /// one, whose long chain of steps leaves the processor waiting.
+    bool is_binary() const { return levels_ == 2; }
+    AFDM_INLINE Vec odds_of_error(Vec cavity_mean, Vec precision) const {
+        return exp_negative(-2 * unit_ * precision * abs(cavity_mean));
+    }
+    AFDM_INLINE Moments binary_posterior(Vec cavity_mean, Vec odds) const {
+        const Vec wrong = odds / (1 + odds);
+        const Vec size = unit_ - 2 * unit_ * wrong;
+        return {cavity_mean < 0 ? -size : size, squared_spacing() * wrong * (1 - wrong)};
+    }
+
     /// The moments (κ, χ²) of a level seen as `cavity_mean` (η) with that precision (1/ζ²).
     AFDM_INLINE Moments posterior(Vec cavity_mean, Vec precision) const {
-        if (levels_ == 2) {
-            const Vec odds = exp_negative(-2 * unit_ * precision * abs(cavity_mean));
-            const Vec wrong = odds / (1 + odds);
-            const Vec size = unit_ - 2 * unit_ * wrong;
-            return {cavity_mean < 0 ? -size : size, squared_spacing() * wrong * (1 - wrong)};
+        if (is_binary()) {
+            return binary_posterior(cavity_mean, odds_of_error(cavity_mean, precision));
         }
         // Moments about the nearest level neither overflow nor cancel.
         const Vec nearest = nearest_level(cavity_mean);

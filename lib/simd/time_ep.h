@@ -143,20 +143,35 @@ private:
     Mask match_moments() {
         const Vec precision = 2 / cavity_variance_;
         const Denoiser denoiser = denoiser_;
+        const Vec* const cavity = parts(cavity_mean_);
+        if (!denoiser.is_binary()) {
+            return set_posterior([&](int i) { return denoiser.posterior(cavity[i], precision); });
+        }
+        Vec* const odds = parts(work_);
+        for (int i = 0, count = 2 * n_; i < count; ++i) {
+            odds[i] = denoiser.odds_of_error(cavity[i], precision);
+        }
+        return set_posterior([&](int i) { return denoiser.binary_posterior(cavity[i], odds[i]); });
+    }
+
+    /// From the moments of each real dimension. Returns the lanes that have converged.
+    template <class Posterior>
+    AFDM_INLINE Mask set_posterior(Posterior posterior) {
+        const std::uint8_t* const known = known_.mask;
+        CVec* const means = posterior_mean_;
         Vec doubt{}, movement{};
-        for (int k = 0; k < n_; ++k) {
-            if (known_.mask && known_.mask[k]) {
+        for (int k = 0, n = n_; k < n; ++k) {
+            if (known && known[k]) {
                 continue;
             }
-            const Moments re = denoiser.posterior(cavity_mean_[k].re, precision);
-            const Moments im = denoiser.posterior(cavity_mean_[k].im, precision);
+            const Moments re = posterior(2 * k), im = posterior(2 * k + 1);
             const CVec mean{re.mean, im.mean};
             doubt += re.variance + im.variance;
-            movement += norm(mean - posterior_mean_[k]);
-            posterior_mean_[k] = mean;
+            movement += norm(mean - means[k]);
+            means[k] = mean;
         }
         posterior_variance_ = doubt / float(n_);
-        const float scale = 0.5f / (data_bins_ * denoiser.squared_spacing());
+        const float scale = 0.5f / (data_bins_ * denoiser_.squared_spacing());
         return settings_.shortcuts ? has_converged(doubt * scale, movement * scale) : Mask{};
     }
 

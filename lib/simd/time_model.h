@@ -63,16 +63,26 @@ private:
     template <bool FromReceived>
     Vec quadratic_form(const CVec* s) const {
         Vec sum{};
-        const CVec* column = gram_;
-        for (int i = 0; i < n_; ++i, column += width_ + 1) {
-            CVec row = s[i] * (0.5f * column[0].re) - (FromReceived ? matched_[i] : CVec{});
-            for (int d = 1; d <= width_; ++d) {
-                add_conj_product(row, column[d], s[i + d < n_ ? i + d : i + d - n_]);
+        with_width<7, 8>(width_, [&](auto width) {
+            for (int i = 0; i < n_ - width; ++i) {
+                sum += row_term<FromReceived>(width, s, i, [](int j) { return j; });
             }
-            // Term by term, so that the sum stays small and keeps its precision.
-            sum += 2 * dot(s[i], row) + (FromReceived ? received_power_ : Vec{});
+        });
+        for (int i = n_ - width_; i < n_; ++i) {
+            sum += row_term<FromReceived>(width_, s, i, [&](int j) { return j < n_ ? j : j - n_; });
         }
         return sum;
+    }
+
+    /// With its share of ‖r‖², so that the sum stays small and keeps its precision.
+    template <bool FromReceived, class Width, class Wrap>
+    AFDM_INLINE Vec row_term(Width width, const CVec* s, int i, Wrap wrap) const {
+        const CVec* column = gram_ + std::size_t(i) * (width + 1);
+        CVec row = s[i] * (0.5f * column[0].re) - (FromReceived ? matched_[i] : CVec{});
+        for (int d = 1; d <= width; ++d) {
+            add_conj_product(row, column[d], s[wrap(i + d)]);
+        }
+        return 2 * dot(s[i], row) + (FromReceived ? received_power_ : Vec{});
     }
 
     const int n_, width_;

@@ -27,13 +27,13 @@ def moving_channel(size: float) -> Group:
     few = scaled(256, size)
     cases = [
         signal.case("ep-t", counted=True),
+        signal.case("ep-dense", frames=scaled(10, size), counted=True),
         signal.case("auto"),
         signal.case("mmse", counted=True),
         signal.case("ep-t, no shortcuts", "ep-t", frames=8 * few, shortcuts=False),
         signal.case("ep-t, a lone frame", "ep-t", frames=few, frames_a_call=1),
         signal.case("ep-t-paper", frames=few),
         signal.case("mrc", frames=few),
-        signal.case("ep-dense", frames=scaled(10, size), counted=True),
     ]
     ratios = [Ratio("ep-dense ÷ ep-t", "ep-dense", "ep-t"), Ratio("ep-t ÷ mmse", "ep-t", "mmse")]
     return Group("Detectors, the paper's 8 moving paths", cases, ratios)
@@ -44,12 +44,12 @@ def static_channel(size: float) -> Group:
     few = scaled(256, size)
     cases = [
         signal.case("ep-af", counted=True),
+        signal.case("ep-dense", frames=scaled(10, size)),
         signal.case("ep-t"),
         signal.case("mmse"),
         signal.case("ep-af, a lone frame", "ep-af", frames=few // 2 + 1, frames_a_call=1),
         Signal(STATIC, 14, 2 * few, c1=0, c2=0).case("one-tap, on OFDM", "one-tap"),
         signal.case("ep-af-paper", frames=few),
-        signal.case("ep-dense", frames=scaled(10, size)),
     ]
     ratios = [Ratio("ep-dense ÷ ep-af", "ep-dense", "ep-af")]
     return Group("Detectors, the paper's 9 static paths", cases, ratios)
