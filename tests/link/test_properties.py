@@ -1,5 +1,6 @@
 """Round trips over random settings, and independence of where a stream is cut."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import cycle
 
@@ -71,6 +72,25 @@ def test_the_output_is_the_same_for_any_chunk_sizes(sizes, tiny):
     for packet, other in zip(packets, expected, strict=True):
         assert packet == other
         np.testing.assert_array_equal(packet.symbols, other.symbols)
+
+
+@pytest.mark.parametrize("threads_start", [True, False])
+def test_a_piece_long_enough_for_the_second_thread_gives_the_same(monkeypatch, threads_start):
+    submitted, submit = [], ThreadPoolExecutor.submit
+
+    def watched(pool, call):
+        submitted.append(call)
+        if not threads_start:
+            raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+        return submit(pool, call)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", watched)
+    samples = np.tile(rough_stream()[0], 10)
+    chunked, whole = Receiver(keep_failed=True), Receiver(keep_failed=True)
+    expected = [packet for part in np.array_split(samples, 20) for packet in chunked.feed(part)]
+    assert len(expected) >= 70 and not submitted
+    assert whole.feed(samples) == expected
+    assert whole.counters == chunked.counters and len(submitted) >= 2
 
 
 @pytest.mark.parametrize("size", [0, 1000])

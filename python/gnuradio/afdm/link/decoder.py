@@ -42,6 +42,15 @@ class Burst:
         return bool(self.header or self.unknown_format)
 
 
+class Payload(NamedTuple):
+    """A burst's `rows` of a detection, and of its `_frame_figures`."""
+
+    burst: Burst
+    detection: Detection
+    figures: Reals
+    rows: slice
+
+
 class _Attempt(NamedTuple):
     samples: Samples
     alignment: Alignment
@@ -77,20 +86,22 @@ class BurstDecoder:
             ]
         )
 
-    def read_payloads(self, bursts: Sequence[Burst]) -> list[Packet]:
-        """One packet for each burst, which must have a header."""
-        packets: dict[int, Packet] = {}
-        headers = [burst.header for burst in bursts if burst.header]
-        for modulation in {header.modulation for header in headers}:
-            group = [i for i, header in enumerate(headers) if header.modulation == modulation]
-            frames = [self._payload_frames(bursts[i], headers[i]) for i in group]
-            detection = self._detectors[modulation](np.concatenate(frames))
-            figures = _frame_figures(detection)
-            ends = np.cumsum([len(part) for part in frames])
-            for i, part, end in zip(group, frames, ends, strict=True):
-                rows = slice(end - len(part), end)
-                packets[i] = self._packet(bursts[i], headers[i], detection, figures, rows)
-        return [packets[i] for i in range(len(bursts))]
+    def cut_payloads(self, bursts: Sequence[Burst]) -> list[Samples]:
+        """The frames of each burst, which must have a header. They outlast the buffer."""
+        return [self._payload_frames(burst, _header(burst)) for burst in bursts]
+
+    def detect_payloads(self, bursts: Sequence[Burst], frames: Sequence[Samples]) -> list[Payload]:
+        """Changes nothing and holds the GIL little, so it can run beside the rest."""
+        payloads: dict[int, Payload] = {}
+        modulations = [_header(burst).modulation for burst in bursts]
+        for modulation in set(modulations):
+            group = [i for i, name in enumerate(modulations) if name == modulation]
+            detection = self._detectors[modulation](np.concatenate([frames[i] for i in group]))
+            figures, end = _frame_figures(detection), 0
+            for i in group:
+                rows = slice(end, end := end + len(frames[i]))
+                payloads[i] = Payload(bursts[i], detection, figures, rows)
+        return [payloads[i] for i in range(len(bursts))]
 
     def _samples(self, burst: Burst, remove_tones: bool) -> Samples:
         samples = self._buffer.view(burst.begin, burst.end)
@@ -143,9 +154,9 @@ class BurstDecoder:
         burst.alignment = self.aligner.refine(samples, burst.alignment, first + count)
         return self.aligner.frames(samples, burst.alignment, first, count)
 
-    def _packet(
-        self, burst: Burst, header: Header, detection: Detection, figures: Reals, rows: slice
-    ) -> Packet:
+    def packet(self, detected: Payload) -> Packet:
+        burst, detection, figures, rows = detected
+        header = _header(burst)
         payload, crc_ok = header.decode_payload(detection.llr[rows].ravel())
         waveform, at = self._layout.waveform, burst.alignment
         power, noise, first, second = figures[rows].sum(axis=0).tolist()
@@ -167,6 +178,11 @@ class BurstDecoder:
             position=burst.begin + round(at.time - LEAD * at.step),
             symbols=detection.symbols[rows, waveform._data].ravel(),
         )
+
+
+def _header(burst: Burst) -> Header:
+    assert burst.header is not None
+    return burst.header
 
 
 def _frame_figures(detection: Detection) -> Reals:

@@ -1,12 +1,16 @@
 """Samples in, packets out."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from gnuradio.afdm.link.alignment import MAX_DRIFT
 from gnuradio.afdm.link.buffer import SampleBuffer
 from gnuradio.afdm.link.counters import Counters, Tally
-from gnuradio.afdm.link.decoder import Burst, BurstDecoder
+from gnuradio.afdm.link.decoder import Burst, BurstDecoder, Payload
 from gnuradio.afdm.link.layout import Layout
 from gnuradio.afdm.link.packet import Packet
 from gnuradio.afdm.link.search import Preamble, PreambleSearch
@@ -14,7 +18,7 @@ from gnuradio.afdm.phy.checks import contiguous, numbers, real_number
 from gnuradio.afdm.phy.waveform import Waveform
 from numpy.typing import ArrayLike
 
-_SAMPLES_AT_ONCE = 1 << 19
+_SAMPLES_AT_ONCE = 1 << 17
 # Symbols kept after a burst's last frame, for the filter and errors of timing, and the most that
 # are added for drift. Together they stay within the zeros that end a burst.
 _MARGIN, _DRIFT_MARGIN = 16, 24
@@ -28,7 +32,7 @@ class Receiver:
     Args:
         waveform: The transmitter's; None for DEFAULT_WAVEFORM. Its modulation does not matter.
         sample_rate: In Hz. It only scales the frequencies that are reported.
-        threads: For the detector.
+        threads: For the detector. With long pieces it also runs beside the search.
         keep_failed: Also return packets whose CRC fails.
     """
 
@@ -64,27 +68,42 @@ class Receiver:
         samples = numbers("samples", samples)
         if samples.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
-        packets = []
-        for start in range(0, len(samples), _SAMPLES_AT_ONCE):
-            piece = contiguous(samples[start : start + _SAMPLES_AT_ONCE], np.complex64)
-            self._buffer.append(piece)
-            self._tally.add("samples", len(piece))
-            self._find_preambles(at_end=False)
-            packets += self._decode(self._buffer.end)
-            waiting = self._awaiting_payload + self._awaiting_header
-            lookback = 2 * _MARGIN * self.samples_per_symbol + self._search.hop // 2
-            needed = [self._searched - lookback, *(burst.begin for burst in waiting)]
-            self._buffer.forget_before(min(needed))
-        return packets
+        pieces = np.array_split(samples, max(round(len(samples) / _SAMPLES_AT_ONCE), 1))
+        packets: list[Packet] = []
+        # A piece's payloads are detected in a second thread while the next piece is searched.
+        with ThreadPoolExecutor(1) as helper:
+            earlier: Callable[[], list[Payload]] = list
+            for piece in pieces:
+                detect = self._take_in(piece)
+                if piece is not pieces[-1]:
+                    with suppress(RuntimeError):  # there are no new threads once Python is exiting
+                        detect = helper.submit(detect).result
+                packets += self._decode(earlier())
+                earlier = detect
+            return packets + self._decode(earlier())
 
     def flush(self) -> list[Packet]:
         """Finish with the samples so far: the stream has ended, or the next do not follow on."""
         self._find_preambles(at_end=True)
-        packets = self._decode(math.inf)
+        packets = self._decode(self._cut_bursts(math.inf)())
         self._searched = self._buffer.end
         self._buffer.forget_before(self._searched)
         self._search.restart()
         return packets
+
+    def _take_in(self, piece: np.ndarray) -> Callable[[], list[Payload]]:
+        """Returns the detection of the payloads that `piece` completes, still to be run."""
+        if not len(piece):
+            return list
+        self._buffer.append(contiguous(piece, np.complex64))
+        self._tally.add("samples", len(piece))
+        self._find_preambles(at_end=False)
+        detect = self._cut_bursts(self._buffer.end)
+        waiting = self._awaiting_payload + self._awaiting_header
+        lookback = 2 * _MARGIN * self.samples_per_symbol + self._search.hop // 2
+        needed = [self._searched - lookback, *(burst.begin for burst in waiting)]
+        self._buffer.forget_before(min(needed))
+        return detect
 
     def _find_preambles(self, at_end: bool) -> None:
         search, samples = self._search, self._buffer.view(self._searched, self._buffer.end)
@@ -106,15 +125,19 @@ class Receiver:
         symbols += _MARGIN + min(int(symbols * MAX_DRIFT), _DRIFT_MARGIN)
         return int(preamble.time) + symbols * self.samples_per_symbol
 
-    def _decode(self, horizon: float) -> list[Packet]:
+    def _cut_bursts(self, horizon: float) -> Callable[[], list[Payload]]:
         bursts = _take_until(self._awaiting_header, horizon)
         self._decoder.read_headers(bursts)
         for burst in bursts:
             self._admit(burst)
         bursts = _take_until(self._awaiting_payload, horizon)
+        return partial(self._decoder.detect_payloads, bursts, self._decoder.cut_payloads(bursts))
+
+    def _decode(self, payloads: list[Payload]) -> list[Packet]:
         packets = []
-        for burst, packet in zip(bursts, self._decoder.read_payloads(bursts), strict=True):
-            failure = "cut_off" if burst.end > self._buffer.end else "crc_failed"
+        for payload in payloads:
+            packet = self._decoder.packet(payload)
+            failure = "cut_off" if payload.burst.end > self._buffer.end else "crc_failed"
             outcome = "packets_ok" if packet.crc_ok else failure
             self._tally.add(outcome)
             if packet.crc_ok or (self.keep_failed and outcome == "crc_failed"):
