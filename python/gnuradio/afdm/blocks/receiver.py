@@ -9,7 +9,7 @@ from gnuradio.afdm.blocks.base import Block
 from gnuradio.afdm.link import Counters, Packet, Receiver
 from gnuradio.afdm.phy.waveform import Waveform
 
-_BUFFER_SAMPLES = 1 << 20
+_BUFFER_SAMPLES = 1 << 21  # the longer a backlog, the more of it is decoded on two threads
 _PLOTTED_SYMBOLS = 1024
 _LINK_FIGURES = ("snr_db", "freq_offset_hz", "doppler_spread_hz")
 # Sources send these after an overflow; Soapy without a hardware clock sends only the second.
