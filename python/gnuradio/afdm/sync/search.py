@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from gnuradio.afdm.sync.grid import FrameGrid
 from gnuradio.afdm.sync.pulse import Samples, power_of
+from gnuradio.afdm.sync.row_fft import ifft_rows
 from gnuradio.afdm.sync.search_spectra import SearchSpectra, soft_ends
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -75,7 +76,7 @@ class PreambleSearch:
             spectra, has_tones = self._spectra(blocks[first : first + batch])
             if disturbed is not None:
                 disturbed += (position + (first + np.flatnonzero(has_tones)) * self.hop).tolist()
-            rising = power_of(fft.ifft(spectra * self._templates[0], overwrite_x=True))
+            rising = power_of(ifft_rows(spectra * self._templates[0]))
             likely = np.flatnonzero(_stands_out(rising, 1, self._threshold).any(axis=1)).tolist()
             if not likely:
                 continue
@@ -96,7 +97,7 @@ class PreambleSearch:
         # Two lags a symbol make the centre of a peak exact.
         padded = np.zeros((len(spectra), 2, 4 * half), np.complex64)
         padded[..., :half], padded[..., -half:] = products[..., :half], products[..., half:]
-        powers = power_of(fft.ifft(padded, overwrite_x=True))
+        powers = power_of(ifft_rows(padded))
         peaks = _stands_out(powers.reshape(-1, 4 * half), 2, self._threshold)
         return powers, powers * peaks.reshape(powers.shape)
 

@@ -7,8 +7,8 @@ on its own blocks, more roughly: it filters, drops bins and clips.
 import numpy as np
 from gnuradio.afdm.sync.channel_filter import channel_gain, offsets_from
 from gnuradio.afdm.sync.pulse import Samples, power_of
+from gnuradio.afdm.sync.row_fft import fft_rows, ifft_rows
 from numpy.typing import NDArray
-from scipy import fft
 
 # Over a block's median power in a bin: what is surely a carrier (noise passes it with a
 # probability of 2⁻⁴⁰), and what is then dropped (2⁻¹⁴).
@@ -38,14 +38,14 @@ class SearchSpectra:
         Each row of `blocks` has I and Q in turn.
         """
         tapered = (blocks * self._taper).view(np.complex64)
-        whole, cells = fft.fft(tapered), _cell_powers(tapered)
+        whole, cells = fft_rows(tapered), _cell_powers(tapered)
         spectra, has_tones, kept = self._without_tones(whole)
         # Of white noise, 1/oversampling is kept. Where it is far less, pulses cannot be seen.
         hidden = 2 * self._oversampling * kept < cells.mean(axis=1) * tapered.shape[1] ** 2
         if hidden.any():
             filtered, half = whole[hidden] * self._gain, self._bins // 2
             filtered[:, :half], filtered[:, -half:] = np.hsplit(spectra[hidden], 2)
-            tapered[hidden] = fft.ifft(filtered, overwrite_x=True)
+            tapered[hidden] = ifft_rows(filtered)
             cells[hidden] = _cell_powers(tapered[hidden])
         # A pulse, or the end of a far stronger burst, would drown a preamble in the same block.
         ceilings = _CEILING * np.sort(cells[:, -_CELLS // 3 :])[:, _CELLS // 6]
@@ -55,7 +55,7 @@ class SearchSpectra:
         if len(rows := np.flatnonzero((has_pulse | (loudest_third > ceilings)) & (ceilings > 0))):
             loud, ceilings = tapered[rows], ceilings[rows, None]
             loud *= np.sqrt(ceilings / np.maximum(power_of(loud), ceilings))
-            spectra[rows], unmasked, _ = self._without_tones(fft.fft(loud, overwrite_x=True))
+            spectra[rows], unmasked, _ = self._without_tones(fft_rows(loud, overwrite=True))
             has_tones[rows] |= unmasked
         return spectra, has_tones | hidden | has_pulse
 
