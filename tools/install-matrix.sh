@@ -12,7 +12,7 @@ usage: sudo tools/install-matrix.sh FOLDER [SYSTEM...] [ROUTE...]
   SYSTEM   and its ROUTEs (default: all of both)
     bookworm     demo test cmake find-package deb wheel sdist git editable no-gnuradio
     trixie       the same, and newest: the tests with PyPI's newest NumPy, SciPy and Matplotlib
-    conda-3.10   test, with NumPy 1.21, SciPy 1.8, Matplotlib 3.5 and pybind11 2.9
+    conda-3.10   test, with Ubuntu 22.04's NumPy, SciPy, Matplotlib, pybind11, GCC and CMake
     conda-3.11   demo pip package
     conda-3.12   demo pip package
     host         clang aarch64 (see tools/test-toolchain.sh)

@@ -9,7 +9,11 @@ source "$(dirname "$0")/checks.sh"
 qwt='qwt=6.3.0=*_0'
 case $system in
 # The releases of Ubuntu 22.04, but for GNU Radio.
-conda-3.10) packages=(python=3.10 gnuradio "$qwt" numpy=1.21 scipy=1.8 matplotlib-base=3.5) ;;
+conda-3.10)
+    packages=(python=3.10 gnuradio "$qwt" numpy=1.21 scipy=1.8 matplotlib-base=3.5 gxx=11)
+    unset CCACHE_COMPILER
+    export CXX=g++
+    ;;
 conda-3.11) packages=(python=3.11 gnuradio "$qwt") ;;
 # A small environment, with no GRC.
 conda-3.12) packages=(python=3.12 gnuradio-core gnuradio-zeromq) ;;
@@ -61,6 +65,10 @@ test)
     if [[ $system == conda-3.10 ]]; then
         export PIP_CONSTRAINT=$HOME/oldest.txt
         printf '%s\n' 'pybind11==2.9.*' 'rich==11.2.*' 'threadpoolctl==3.1.*' >"$PIP_CONSTRAINT"
+        # conda-forge's CMake 3.22 conflicts with its GNU Radio.
+        pip install --quiet --target "$HOME/cmake" 'cmake==3.22.*'
+        PATH=$HOME/cmake/cmake/data/bin:$PATH
+        [[ $(cmake --version) == *" 3.22."* && $($CXX -dumpversion) == 11* ]]
     fi
     python=$SOURCE/.venv/bin/python
     (cd "$SOURCE" && ./run.sh setup && print_versions "$python" && ./run.sh test)
