@@ -155,6 +155,20 @@ def test_the_extensions_page_has_every_field_that_is_written(afdm, message):
     assert json.loads(f"{{{page.split('```')[1][4:]}}}").items() <= fields.items()
 
 
+@pytest.mark.parametrize("value", [None, float("nan"), float("inf"), "fast", True, [1]])
+def test_a_setting_that_is_no_number_is_named(afdm, message, value):
+    afdm("tx in --to x.cf32 --n 256")
+    afdm("rx --from x.cf32 --n 256 --shift 1k --output out --record y.sigmf-meta")
+    assert "ignored" not in afdm("rx --from y.sigmf-meta --output whole").err
+    document = json.loads(Path("y.sigmf-meta").read_text())
+    ours = [key for key in document["global"] if key.startswith("afdm:")]
+    document["global"] |= dict.fromkeys(ours, value)
+    Path("y.sigmf-meta").write_text(json.dumps(document))
+    done = afdm("rx --from y.sigmf-meta --n 256 --output again")
+    assert done.status == 0 and len(ours) == 6
+    assert all(f"{key} in y.sigmf-meta is not a finite number" in done.err for key in ours)
+
+
 @pytest.mark.parametrize("name", ["y.sigmf-meta", "y.sigmf", "y.wav", "y.cf32"])
 def test_a_recording_keeps_the_shift_or_says_that_it_cannot(afdm, message, name):
     samples = sent(afdm, "--to-rate 2M")

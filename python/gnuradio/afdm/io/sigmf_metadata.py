@@ -51,6 +51,7 @@ class Metadata:
         dataset: The name of the file with the samples, if it is not the usual one.
         frequencies: The different centres that the captures name, in their order, in Hz.
         metadata_only: It says that no samples were meant to come with it.
+        unreadable: The `afdm:` settings that are not numbers, and so are left at their defaults.
     """
 
     sample_type: SampleType
@@ -61,6 +62,7 @@ class Metadata:
     trailing_bytes: int
     frequencies: Sequence[float]
     metadata_only: bool
+    unreadable: Sequence[str]
 
     def spans(self, file_size: int) -> list[Span]:
         """Where the samples are. Captures with no header or gap between them are one run."""
@@ -95,15 +97,17 @@ def parse_metadata(data: bytes) -> Metadata:
         raise ValueError("core:datatype is missing")
     frequencies = _frequencies(captures)
     centre = frequencies[0] if frequencies else None
+    link = _link(fields)
     return Metadata(
         SampleType.named(datatype),
-        Description(_rate(field("core:sample_rate")), centre, _link(fields)),
+        Description(_rate(field("core:sample_rate")), centre, link),
         _count("core:num_channels", field("core:num_channels"), 1, MOST_CHANNELS),
         _dataset(field("core:dataset")),
         _captures(captures, _count("core:offset", field("core:offset"))),
         _count("core:trailing_bytes", field("core:trailing_bytes")),
         frequencies,
         field("core:metadata_only") is True,
+        [f"afdm:{name}" for name in _SETTINGS if f"afdm:{name}" in fields and name not in link],
     )
 
 
@@ -111,6 +115,7 @@ _NEEDED = [
     f"core:{name}"
     for name in ("datatype", "sample_rate", "num_channels", "dataset", "offset", "trailing_bytes")
 ]
+_SETTINGS = ("sample_rate", "samples_per_symbol", "delay_spread", "doppler_hz", "n", "shift")
 
 
 def _document(data: bytes) -> dict[str, Any]:

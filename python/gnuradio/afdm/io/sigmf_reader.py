@@ -103,6 +103,8 @@ def _recording(files: list[Path], metadata: Metadata, size: int, notify: Notify)
             f"{files[0]} has captures tuned from {min(centres) / 1e6:.9g} to "
             f"{max(centres) / 1e6:.9g} MHz; each is searched at its own centre, plus any --shift"
         )
+    for name in metadata.unreadable:
+        notify(f"{name} in {files[0]} is not a finite number, and is ignored; a flag can set it")
     spans, description = metadata.spans(size), metadata.description
     return Recording(files, metadata.sample_type, notify, description, spans, metadata.channels)
 
