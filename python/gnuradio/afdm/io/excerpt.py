@@ -29,6 +29,7 @@ class LoudestExcerpt:
 
     def add(self, samples: np.ndarray) -> None:
         """Take the stream's next complex64 samples, which must not be changed afterwards."""
+        samples = np.ascontiguousarray(samples)  # OpenBLAS 0.3.21 reads past a vector with gaps
         self._recent.append(samples)
         self._count += len(samples)
         energy = float(np.vdot(samples, samples).real)

@@ -46,7 +46,8 @@ def without_tones(samples: Samples, survey: Survey) -> tuple[Samples, Survey]:
 def _without_dc(samples: Samples, samples_per_symbol: int) -> Samples:
     """The signal has a small mean of its own, which must stay: dense QAM would miss it."""
     mean = complex(samples.sum()) / len(samples)
-    some = samples[:: len(samples) // 512 | 1]
+    # A copy: OpenBLAS 0.3.21 reads a whole stride past the end of a complex vector with gaps.
+    some = samples[:: len(samples) // 512 | 1].copy()
     power = np.vdot(some, some).real / len(some)
     return (
         samples - mean
