@@ -3,11 +3,13 @@
 Bursts of random length, format, modulation and code come in episodes, each with its own SNR,
 frequency offset and drift. Faults fall anywhere, also on the sample before or after a burst. The
 run fails on a wrong packet, a lost burst that no fault touched, growing memory, or two minutes
-without progress.
+without progress. The stream is made in a second process, so the memory is the receiver's alone.
 """
 
 import argparse
 import faulthandler
+import math
+import multiprocessing
 import sys
 import time
 from collections import Counter
@@ -31,6 +33,7 @@ MODES = {
 }
 # The same for format 2: its table is for fading, and 3 dB more cover the shortest packets.
 MODES |= {index: max(mcs.snr_db + 3, 12) for index, mcs in enumerate(MCS)}
+PIECE = 1 << 16  # samples that cross between the processes at once
 STALL_SECONDS = 120
 WARM_UP = 0.2  # of the run
 MOST_GROWTH = 1.1
@@ -52,26 +55,23 @@ def transmitter_for(mode):
 
 
 class Air:
-    """Makes the episodes, and judges the packets that come out of the receiver."""
+    """Makes the episodes."""
 
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.transmitters = {mode: transmitter_for(mode) for mode in MODES}
-        self.in_flight = {}
         self.sequence = 0
-        self.counts, self.faults = Counter(), Counter()
 
     def episode(self):
         samples, bursts = self._clean_episode()
         kept = np.ones(len(samples), bool)
-        for name in self.random.choice(FAULTS, FAULTS_IN_EPISODE).tolist():
+        faults = self.random.choice(FAULTS, FAULTS_IN_EPISODE).tolist()
+        for name in faults:
             begin, end = self._place(name, bursts, len(samples))
             self._damage(name, samples, kept, begin, end)
-            self.faults[name] += 1
             for burst in bursts:
                 burst.disturbed |= begin < burst.end and burst.begin < end
-        self.in_flight.update((burst.sequence, burst) for burst in bursts)
-        return samples[kept]
+        return samples[kept], bursts, faults
 
     def _clean_episode(self):
         random, snr_db = self.random, self.random.uniform(12, 40)
@@ -122,6 +122,29 @@ class Air:
             else:
                 samples[begin:end] = 0 if name == "zeros" else random.choice([np.nan, np.inf])
 
+
+def make_episodes(pipe, seed, total):
+    """Sends each episode's length, bursts and faults, and then its samples in pieces."""
+    air = Air(seed)
+    while total > 0:
+        samples, bursts, faults = air.episode()
+        pipe.send((len(samples), bursts, faults))
+        for first in range(0, len(samples), PIECE):
+            pipe.send_bytes(samples[first : first + PIECE].tobytes())
+        total -= len(samples)
+
+
+class Judge:
+    """Compares the packets that come out of the receiver with those that were sent."""
+
+    def __init__(self):
+        self.in_flight = {}
+        self.counts, self.faults = Counter(), Counter()
+
+    def expect(self, bursts, faults):
+        self.in_flight.update((burst.sequence, burst) for burst in bursts)
+        self.faults.update(faults)
+
     def arrived(self, packet):
         # A burst that lost samples ends later than those after it, and may still be decoded.
         self.give_up_before(packet.sequence - BURSTS_IN_EPISODE)
@@ -145,28 +168,33 @@ class Air:
 class Source(gr.sync_block):
     """Plays episodes until `total` samples have gone, and notes the memory in use at each."""
 
-    def __init__(self, air, total):
+    def __init__(self, pipe, judge, total):
         super().__init__("soak_source", [], [np.complex64])
-        self.air, self.total = air, total
-        self.made, self.rest = 0, np.zeros(0, np.complex64)
+        self.pipe, self.judge, self.total = pipe, judge, total
+        self.played = self.episode_end = 0
+        self.rest = np.zeros(0, np.complex64)
         self.peak_megabytes = [0.0] * 10  # for each tenth of the run
 
     def work(self, inputs, outputs):
-        if not len(self.rest):
-            if self.made >= self.total:
+        if self.played == self.episode_end:
+            if self.played >= self.total:
                 return -1
             self._next_episode()
+        if not len(self.rest):
+            self.rest = np.frombuffer(self.pipe.recv_bytes(), np.complex64)
         count = min(len(outputs[0]), len(self.rest))
         outputs[0][:count], self.rest = self.rest[:count], self.rest[count:]
+        self.played += count
         return count
 
     def _next_episode(self):
         faulthandler.dump_traceback_later(STALL_SECONDS, exit=True)
-        tenth, peaks = 10 * self.made // self.total, self.peak_megabytes
+        length, bursts, faults = self.pipe.recv()
+        self.judge.expect(bursts, faults)
+        self.episode_end += length
+        tenth, peaks = 10 * self.played // self.total, self.peak_megabytes
         if not peaks[tenth]:
-            print(f"{self.made:,} samples, {self.air.sequence:,} bursts", flush=True)
-        self.rest = self.air.episode()
-        self.made += len(self.rest)
+            print(f"{self.played:,} samples, {bursts[0].sequence:,} bursts", flush=True)
         peaks[tenth] = max(peaks[tenth], resident_megabytes())
 
 
@@ -179,16 +207,20 @@ def main():
     parser.add_argument("--samples", type=float, default=1e9)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
-    air, graph = Air(args.seed), gr.top_block()
-    source, receiver = Source(air, int(args.samples)), afdm.receiver(on_packet=air.arrived)
+    (ours, theirs), total = multiprocessing.Pipe(duplex=False), int(args.samples)
+    spawn = multiprocessing.get_context("spawn")  # a fork would keep our end of the pipe open
+    spawn.Process(target=make_episodes, args=(theirs, args.seed, total), daemon=True).start()
+    theirs.close()
+    judge, graph = Judge(), gr.top_block()
+    source, receiver = Source(ours, judge, total), afdm.receiver(on_packet=judge.arrived)
     graph.connect(source, receiver)
     afdm.run(graph)
-    air.give_up_before(air.sequence)
+    judge.give_up_before(math.inf)
 
-    peaks, counts = source.peak_megabytes, air.counts
+    peaks, counts = source.peak_megabytes, judge.counts
     warm = round(WARM_UP * len(peaks))
     print(f"{receiver.counters().samples:,} samples in {time.process_time():.0f} CPU-seconds")
-    print("faults:", ", ".join(f"{name} {air.faults[name]:,}" for name in FAULTS))
+    print("faults:", ", ".join(f"{name} {judge.faults[name]:,}" for name in FAULTS))
     for kind in ("undisturbed", "disturbed"):
         received, lost = counts[f"{kind}, received"], counts[f"{kind}, lost"]
         print(f"{kind} bursts: {received:,} received, {lost:,} lost")
