@@ -1,4 +1,4 @@
-"""Run every detector and the LDPC decoder on stored inputs, to compare two builds of the core.
+"""Run every detector, the LDPC decoder and the link on stored inputs, to compare two builds.
 
 usage: core_results.py save FILE    make the inputs, and store them with this build's results
        core_results.py check FILE   run this build on them; exit 1 if it differs beyond rounding
@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from gnuradio import afdm
 from gnuradio.afdm.fec.ldpc import LdpcCode
+from gnuradio.afdm.link import Receiver, Transmitter
 from gnuradio.afdm.phy.detectors.registry import DETECTOR_NAMES
 
 FRAMES = 12
@@ -21,6 +22,7 @@ TOLERANCE = 1e-3
 PLAIN = afdm.Waveform(n=64, cpp_len=4, modulation="4qam", max_doppler=1.0)
 PILOTED = afdm.Waveform(n=128, cpp_len=4, modulation="4qam", max_doppler=1.0, pilots=True)
 WIDE = afdm.Waveform(n=256, cpp_len=32, modulation="4qam", max_doppler=1.0)
+WIDE_PILOTED = afdm.Waveform(n=1024, cpp_len=32, modulation="4qam", max_doppler=0.1, pilots=True)
 OTFS = afdm.OtfsWaveform(16, 4, cpp_len=4, modulation="16qam", max_doppler=1.0)
 SLOW = afdm.Paths([0.7, 0.5j, -0.5], [0, 11, 30], [0.05, -0.03, 0.02])
 MOVING = afdm.Paths([0.7, 0.5j, -0.5], [0, 1, 3], [0.9, -0.4, 0.2])
@@ -33,13 +35,15 @@ CASES = {
     },
     "estimated": (PILOTED, MOVING, {}, False),
     "fft solver": (WIDE, SLOW, {"detector": "ep-t", "solver": "fft"}, True),
+    "fft estimated": (WIDE_PILOTED, SLOW, {"detector": "ep-t", "solver": "fft"}, False),
     "otfs": (OTFS, MOVING, {}, True),
 }
 CODES = {"ldpc graph 1": LdpcCode(4000, 6000), "ldpc graph 2": LdpcCode(300, 900)}
+LINKS = {"link, MCS 3": 3, "link, MCS 8": 8}
 
 
 def make_inputs() -> Iterator[tuple[str, np.ndarray]]:
-    """Noisy frames for each detector, and noisy LLRs for each code."""
+    """Noisy frames for each detector, noisy LLRs for each code, and noisy bursts."""
     rng = np.random.default_rng(0)
     for name, (waveform, paths, _, _) in CASES.items():
         bits = rng.integers(0, 2, (FRAMES, waveform.bits_per_frame), np.uint8)
@@ -51,6 +55,12 @@ def make_inputs() -> Iterator[tuple[str, np.ndarray]]:
         variance = 0.3 * code.n / code.k  # 2.2 dB a bit, where decoding takes several iterations
         received = rng.normal(signs, np.sqrt(variance))
         yield name, (2 * received / variance).astype(np.float32)
+    for name, mcs in LINKS.items():
+        sender = Transmitter(mcs=mcs)
+        burst = np.convolve(np.pad(sender.burst(rng.bytes(500)), 1000), [0.8, 0, 0.6j])
+        deviation = np.sqrt(sender.symbol_energy * NOISE_VARIANCE / 2)
+        noise = rng.normal(0, deviation, (len(burst), 2)) @ [1, 1j]
+        yield name, (burst + noise).astype(np.complex64)
 
 
 def results(inputs: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
@@ -66,6 +76,10 @@ def results(inputs: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]
         yield f"{name}: bits", decoded.bits
         yield f"{name}: iterations", decoded.iterations
         yield f"{name}: extrinsic", decoded.extrinsic
+    for name in LINKS:
+        (packet,) = Receiver().feed(inputs[name])
+        yield f"{name}: bytes", np.frombuffer(packet.payload, np.uint8)
+        yield f"{name}: symbols", packet.symbols
 
 
 def flushes_denormals() -> bool:

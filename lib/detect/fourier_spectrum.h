@@ -26,8 +26,8 @@ public:
           vectors_(n / kLanes),
           mean_powers_(arena.take<Vec>(vectors_)),
           local_powers_(arena.take<Vec>(kLooks * vectors_)),
-          basis_(arena.take<float>(kTimes * most_terms)),
-          basis_slopes_(arena.take<float>(kTimes * most_terms)) {}
+          basis_(arena.take<Vec>(kLooks * most_terms)),
+          basis_slopes_(arena.take<Vec>(kLooks * most_terms)) {}
 
     /// After each change of the channel.
     void measure() {
@@ -37,8 +37,11 @@ public:
             for (int q = 0; q < terms; ++q) {
                 const float rise =
                     channel_.basis_at(q, t + reach) - channel_.basis_at(q, t - reach);
-                basis_[time * terms + q] = channel_.basis_at(q, t);
-                basis_slopes_[time * terms + q] = rise / (2 * reach);
+                const int at = time / kOffsets * terms + q;
+                for (int lane = time % kOffsets; lane < kLanes; lane += kOffsets) {
+                    basis_[at][lane] = channel_.basis_at(q, t);
+                    basis_slopes_[at][lane] = rise / (2 * reach);
+                }
             }
         }
         with_width<1, 2, 3, 4>(terms, [&](auto fixed_terms) { sample_powers(fixed_terms); });
@@ -73,16 +76,15 @@ public:
 private:
     /// Each frequency is sampled at kLooks of kTimes times, and its neighbours at the others.
     static constexpr int kTimes = 16, kLooks = 4, kOffsets = kTimes / kLooks;
+    static_assert(kLanes % kOffsets == 0, "every instruction set must take the same samples");
     /// Of the channel's power. Zeros are counted by the samples within about this depth, which
     /// are enough to count by.
     static constexpr float kZeroDepth = 0.02f;
 
-    static AFDM_INLINE int time_of(int i, int look) { return look * kOffsets + i % kOffsets; }
-
     template <class Terms>
     void sample_powers(Terms terms) {
         const CVec* const responses = channel_.response(0);
-        const float* const basis = basis_;
+        const Vec* const basis = basis_;
         AlongFrame::Sum power;
         for (int i = 0, vectors = vectors_; i < vectors; ++i) {
             Vec mean{};
@@ -91,8 +93,7 @@ private:
                 const CVec response = responses[q * vectors + i];
                 mean += norm(response);
                 for (int look = 0; look < kLooks; ++look) {
-                    const float weight = basis[time_of(i, look) * terms + q];
-                    gains[look] = fma(response, splat(weight), gains[look]);
+                    gains[look] = fma(response, basis[look * terms + q], gains[look]);
                 }
             }
             for (int look = 0; look < kLooks; ++look) {
@@ -130,12 +131,12 @@ private:
                     continue;
                 }
                 CVec by_time{}, by_bin{};
-                for (int q = 0, at = time_of(i, look) * terms; q < terms; ++q, ++at) {
+                for (int q = 0, at = look * terms; q < terms; ++q, ++at) {
                     const CVec here = channel_.response(q)[i];
                     const CVec after = channel_.response(q)[i + 1 < vectors_ ? i + 1 : 0];
                     const CVec next{next_lanes(here.re, after.re), next_lanes(here.im, after.im)};
-                    by_time = fma(here, splat(basis_slopes_[at]), by_time);
-                    by_bin = fma(next - here, splat(basis_[at]), by_bin);
+                    by_time = fma(here, basis_slopes_[at], by_time);
+                    by_bin = fma(next - here, basis_[at], by_bin);
                 }
                 const Vec jacobian = abs((conj(by_time * scale) * by_bin).im);
                 const Vec density = norm(max(1 - depth, Vec{})) * jacobian;
@@ -152,8 +153,8 @@ private:
     const int n_, taps_, vectors_;
     Vec* const mean_powers_;
     Vec* const local_powers_;
-    float* const basis_;         ///< (kTimes, terms)
-    float* const basis_slopes_;  ///< the same, for one sample
+    Vec* const basis_;         ///< (kLooks, terms), at each lane's time
+    Vec* const basis_slopes_;  ///< the same, for one sample
     Vec power_{};
     float zeros_ = -1;  ///< of H(t, f) within the frame; negative until counted
     float rung_ = 0;    ///< their mean J
