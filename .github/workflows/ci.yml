@@ -23,6 +23,8 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+      # Ubuntu 24.04 forbids `unshare -rn`, and the radio tests would be skipped.
+      - run: sudo sysctl --ignore kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
         env:
           CXX: ${{ matrix.compiler }}
