@@ -1,11 +1,13 @@
 """The link and the stream beside other signals, which are made here without the emulator."""
 
 import functools
+import statistics
 
 import numpy as np
 import pytest
 from gnuradio import afdm
 from gnuradio.afdm import link
+from gnuradio.afdm.sync.blanker import _running_median
 from gnuradio.afdm.sync.findings import MAX_FINDINGS, Interference, InterferenceLog
 from gnuradio.afdm.sync.front_end import FrontEnd
 from gnuradio.afdm.sync.grid import FrameGrid
@@ -171,3 +173,14 @@ def test_the_log_is_bounded_and_keeps_the_commonest():
     assert len(log.found) == MAX_FINDINGS
     assert str(log.found[0]) == "carrier at -90 kHz, 3 dB below the signal"
     assert log.found[0].sightings == 40
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 8, 9, 40])
+def test_the_blankers_median_is_right_for_few_stretches(count):
+    values = np.random.default_rng(count).random(count)
+    mirrored = [*values, *values[-2:0:-1]]
+    expected = [
+        statistics.median(mirrored[(at + step) % len(mirrored)] for step in range(-8, 9))
+        for at in range(count)
+    ]
+    assert _running_median(values, 17).tolist() == expected

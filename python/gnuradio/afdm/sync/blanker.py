@@ -42,6 +42,12 @@ class Blanking(NamedTuple):
     power: float  # of a blanked sample, on average
 
 
+def _running_median(values: Powers, width: int) -> Powers:
+    """Mirrored at the ends. SciPy 1.15's is wrong for fewer values than half the width."""
+    windows = sliding_window_view(np.pad(values, width // 2, "reflect"), width)
+    return np.sort(windows)[:, width // 2]
+
+
 class Blanker:
     """Finds pulses in a signal of the given shape."""
 
@@ -89,7 +95,7 @@ class Blanker:
         medians, peaks = ranked[:, size // 2], ranked[:, -1] / self._crest
         # A long pulse raises its stretch's median, so it is held against the stretches around.
         if peaks.max() > _STRETCH_THRESHOLD * medians.min():
-            around = ndimage.median_filter(medians, _STRETCHES, mode="mirror")
+            around = _running_median(medians, _STRETCHES)
             medians = np.where(peaks > _STRETCH_THRESHOLD * around, around, medians)
         # The louder neighbour counts, so that the start of a burst or a fade's end is no pulse.
         levels = ndimage.maximum_filter1d(medians, 3)
