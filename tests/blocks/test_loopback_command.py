@@ -90,11 +90,15 @@ def test_a_signal_ends_the_run_with_the_counts_so_far(afdm_command, stop, flags)
     assert result["frames"] > 0 and result["bits"] >= 512 * result["frames"]
 
 
-def test_a_signal_does_not_wait_for_a_detector_that_is_busy(afdm_command):
+@pytest.mark.parametrize("start_seconds", [0, 20])
+def test_a_signal_does_not_wait_for_a_detector_that_is_busy(afdm_command, start_seconds):
     never_returns = (
-        "import os, threading; from gnuradio.afdm.cli.main import main;"
+        "import os, threading, time; from gnuradio.afdm.cli.main import main;"
         "from gnuradio.afdm.blocks.detector import detector;"
+        "from gnuradio.afdm.blocks.loopback import Loopback;"
         "detector.convert = lambda *_: (os.kill(os.getpid(), 15), threading.Event().wait());"
+        "start = Loopback.start;"
+        f"Loopback.start = lambda self: (start(self), time.sleep({start_seconds}));"
         "main(['loopback', '--json'])"
     )
     done = subprocess.run([afdm_command[0], "-c", never_returns], capture_output=True, timeout=30)

@@ -53,25 +53,26 @@ def run_until(
     patience: float | None,
 ) -> None:
     """As `run`, but wait at most `patience` seconds for a stop. `ended` tells if it came."""
+    may_wait = threading.Event()
 
     def wait() -> None:
+        may_wait.wait()
         top_block.wait()
         ended.set()
 
-    waiter = threading.Thread(target=wait, daemon=True)
+    # The thread comes first, so that `patience` also holds for a signal during the start.
+    threading.Thread(target=wait, daemon=True).start()
     try:
         top_block.start()
-        waiter.start()
+        may_wait.set()
         while not ended.wait(0.1):
             if poll is not None:
                 poll()
     finally:
         if not ended.is_set():
             top_block.stop()
-            if waiter.ident is None:
-                top_block.wait()
-            else:
-                ended.wait(patience)
+            may_wait.set()
+            ended.wait(patience)
     for block in _blocks_in(top_block):
         if block.failure is not None:
             raise FlowgraphError(f"{block.name()}: {block.failure}") from block.failure
