@@ -20,12 +20,21 @@ from radio.theory import assert_is_qpsk_in_noise
 TX, TX_LARGE = "tx ../small --to RADIO --json", "tx ../large --to RADIO --json"
 RX = "rx --from RADIO --output out --json --timeout 20"
 NO_TCACHE = "glibc.malloc.tcache_count=0"
+SLOW_COLLECTOR = """
+import os, sys, time
+os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"  # as `main` would, had it imported GNU Radio
+from gnuradio.afdm.cli.main import main
+from gnuradio.afdm.devices.streams import _Collector
+process = _Collector.process
+_Collector.process = lambda *arguments: (time.sleep(0.3), process(*arguments))[1]
+sys.exit(main([*sys.argv[1:], "--frequency", "915M"]))
+"""
 
 
-def bursts_of(data):
+def bursts_of(data, count=None):
     file, sender = io.BytesIO(data), Transmitter()
     packets = protocol.packets_of(file, protocol.key_of(file), 1000)
-    return np.concatenate([sender.burst(packet) for packet in packets])
+    return np.concatenate([sender.burst(packet) for packet in itertools.islice(packets, count)])
 
 
 def without_silence(samples):
@@ -60,6 +69,16 @@ def test_a_radio_that_vanishes_or_never_starts_ends_the_command(bench):
         assert_fails(sender, cause), assert_fails(receiver, cause)
         if how != "start_hangs":
             assert (receiver.folder / "out.partial").read_bytes()[:972] == SMALL[:972]
+
+
+@scenario()
+def test_all_that_a_radio_heard_before_it_failed_is_decoded(bench):
+    after = 49152  # whole transfers of the mock
+    (radio := bench.radio()).air = np.pad(bursts_of(SMALL, 1), (after, 100))[-after:]
+    arguments = f"{bench.driver}:{radio.arguments(f'fail=throws,after={after}')}"
+    done = radio.start("-c", SLOW_COLLECTOR, *RX.replace("RADIO", arguments).split()).result()
+    assert done.json and (done.status, done.json["samples"]) == (1, after), done.err
+    assert (radio.folder / "out.partial").read_bytes()[:972] == SMALL[:972]
 
 
 @scenario()

@@ -31,7 +31,7 @@ class RadioGraph:
     """
 
     def __init__(self, driver: Driver, ours: Block, transmit: bool) -> None:
-        self.top, self._ours = gr.top_block(), ours
+        self.top, self._driver, self._ours = gr.top_block(), driver, ours
         ends = [ours, (driver.block, driver.port)]
         self.top.connect(*(ends if transmit else reversed(ends)))
         for port in range(driver.port):
@@ -74,6 +74,13 @@ class RadioGraph:
             raise RuntimeError(f"the radio was lost: its driver gives {self.log.stream_error}")
         if idle > STALL_SECONDS:
             raise RuntimeError(f"the radio has moved no samples for {STALL_SECONDS:g} s")
+
+    def has_unread_samples(self) -> bool:
+        """Whether a receiving radio's block is ahead of ours."""
+        if not self._started.is_set():
+            return False
+        written: int = self._driver.block.nitems_written(self._driver.port)
+        return written > int(self._ours.nitems_read(0))
 
     def stop(self) -> None:
         """End the stream, and wait a short while for that."""

@@ -27,6 +27,8 @@ from gnuradio.afdm.io.streams import (
 BACKLOG_SAMPLES = 1 << 24  # 128 MiB, or 17 s at 1 MS/s
 # A call into Python costs 0.1 ms, so a call waits for this much signal.
 _BATCH_SECONDS = 0.01
+# GNU Radio looks at a waiting block four times a second.
+_LAST_SAMPLES_SECONDS = 2.0
 
 
 class _Collector(Block):
@@ -45,6 +47,10 @@ class _Collector(Block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._batch]
+
+    def stop_batching(self) -> None:
+        """Take whatever is there, since no more will come."""
+        self._batch = 1
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples, start = inputs[0][:CHUNK_SAMPLES], 0
@@ -94,22 +100,39 @@ class RadioSource(Source):
     def chunks(self) -> Iterator[Chunk]:
         """Raises RuntimeError if the radio fails, after all that it had heard."""
         self._graph.start()
-        while True:
-            has_ended = self._graph.ended.is_set()
-            try:
-                chunk = self._collector.chunks.get(timeout=IDLE_SECONDS)
-            except queue.Empty:
-                self._graph.check(self._collector.heard_at)
-                if has_ended:
-                    raise RuntimeError("the radio has stopped") from None
-                yield Chunk(NO_SAMPLES)
-            else:
-                self._collector.taken += len(chunk.samples)
+        try:
+            while True:
+                has_ended = self._graph.ended.is_set()
+                chunk = self._next_chunk()
+                if not len(chunk.samples):
+                    self._graph.check(self._collector.heard_at)
+                    if has_ended:
+                        raise RuntimeError("the radio has stopped")
                 yield chunk
+        except RuntimeError:
+            yield from self._last_chunks()
+            raise
 
     def close(self) -> None:
         """Stop the stream."""
         self._graph.stop()
+
+    def _next_chunk(self) -> Chunk:
+        try:
+            chunk = self._collector.chunks.get(timeout=IDLE_SECONDS)
+        except queue.Empty:
+            return Chunk(NO_SAMPLES)
+        self._collector.taken += len(chunk.samples)
+        return chunk
+
+    def _last_chunks(self) -> Iterator[Chunk]:
+        """What a failed radio has left in GNU Radio's buffer."""
+        self._collector.stop_batching()
+        deadline = time.monotonic() + _LAST_SAMPLES_SECONDS
+        while self._graph.has_unread_samples() and time.monotonic() < deadline:
+            yield self._next_chunk()
+        while not self._collector.chunks.empty():
+            yield self._next_chunk()
 
 
 class RadioSink(Sink):
