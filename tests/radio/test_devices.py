@@ -215,6 +215,8 @@ def test_what_the_radio_would_change_in_silence_is_refused(bench):
         "--time-source moon": "it has internal, external, gpsdo",
         "--channel 2": "cannot open channel 2",
     }
+    if bench.driver == "uhd":  # refused by us, since gr-uhd's own refusal may crash
+        cases["--channel 3"] = "its last channel for sending is 1"
     outcomes = (radio := bench.radio()).afdm_in_turn(f"{TX} {flags}" for flags in cases)
     for (status, said), cause in zip(outcomes, cases.values(), strict=True):
         assert status == 1 and cause in said

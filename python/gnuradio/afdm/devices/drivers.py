@@ -25,9 +25,20 @@ class UhdDriver:
 
     def __init__(self, arguments: str, channel: int, transmit: bool) -> None:
         self._uhd = uhd = load_driver("uhd")
-        stream = uhd.stream_args(cpu_format="fc32", args="", channels=[channel])
-        # With no length tag the amplifier stays on between bursts, and no burst's start is lost.
-        self.block: Any = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
+
+        def open_block(index: int) -> Any:
+            stream = uhd.stream_args(cpu_format="fc32", args="", channels=[index])
+            # With no length tag the amplifier stays on between bursts, so no burst's start is lost.
+            return (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
+
+        if transmit and channel:
+            # The sink starts a thread before it refuses a channel, and that thread may then crash.
+            # While this first block lives, UHD shares the open device with the second.
+            first = open_block(0)
+            boards = range(first.get_num_mboards())
+            if channel >= (count := sum(len(first.get_subdev_spec(b).split()) for b in boards)):
+                raise ValueError(f"its last channel for sending is {count - 1}")
+        self.block: Any = open_block(channel)
         self.port = 0
 
     def set_subdevice(self, name: str) -> None:
