@@ -133,16 +133,17 @@ class MockRadio:
 
     def afdm(self, line, options="", **environment):
         """Starts a command, in which RADIO stands for the mock with these device arguments."""
-        return self.start("-m", "gnuradio.afdm.cli", *self._words(line, options), **environment)
+        return self.start("-m", "gnuradio.afdm.cli", *self.words(line, options), **environment)
 
     def afdm_in_turn(self, lines, options=""):
         """Runs several commands in one process, to save its start. Gives each status and error."""
-        lines = [self._words(line, options) for line in lines]
+        lines = [self.words(line, options) for line in lines]
         done = self.start("-c", _IN_TURN, json.dumps(lines)).result()
         statuses = map(int, re.findall(r"(?m)^status (\d+)$", done.out))
         return list(zip(statuses, done.err.split("\0")[:-1], strict=True))
 
-    def _words(self, line, options):
+    def words(self, line, options):
+        """The arguments of `afdm` for a line in which RADIO stands for the mock."""
         radio = f"{self.driver}:{self.arguments(options)}"
         words = [radio if word == "RADIO" else word for word in line.split()]
         return words if "--frequency" in words else [*words, "--frequency", "915M"]

@@ -27,7 +27,7 @@ from gnuradio.afdm.cli.main import main
 from gnuradio.afdm.devices.streams import _Collector
 process = _Collector.process
 _Collector.process = lambda *arguments: (time.sleep(0.3), process(*arguments))[1]
-sys.exit(main([*sys.argv[1:], "--frequency", "915M"]))
+sys.exit(main(sys.argv[1:]))
 """
 
 
@@ -75,8 +75,8 @@ def test_a_radio_that_vanishes_or_never_starts_ends_the_command(bench):
 def test_all_that_a_radio_heard_before_it_failed_is_decoded(bench):
     after = 49152  # whole transfers of the mock
     (radio := bench.radio()).air = np.pad(bursts_of(SMALL, 1), (after, 100))[-after:]
-    arguments = f"{bench.driver}:{radio.arguments(f'fail=throws,after={after}')}"
-    done = radio.start("-c", SLOW_COLLECTOR, *RX.replace("RADIO", arguments).split()).result()
+    words = radio.words(RX, f"fail=throws,after={after}")
+    done = radio.start("-c", SLOW_COLLECTOR, *words).result()
     assert done.json and (done.status, done.json["samples"]) == (1, after), done.err
     assert (radio.folder / "out.partial").read_bytes()[:972] == SMALL[:972]
 
